@@ -1,11 +1,35 @@
-//! `turnwise devices`: lists the microphones and loudspeakers.
+//! `turnwise devices`: lists the microphones and loudspeakers, or tests a pair of them.
+
+mod check;
+mod flags;
 
 use std::io::{self, Write};
 
 use comfy_table::{Table, presets};
 use node::runtime::{Direction, list_devices};
 
-pub(crate) fn run() -> anyhow::Result<()> {
+pub(crate) use flags::DeviceArgs;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Record a few seconds, play them back as the others would hear them, and give advice
+    #[arg(long)]
+    test: bool,
+    /// The microphone to test [default: the system's]
+    #[arg(long, value_name = "DEVICE", requires = "test")]
+    input: Option<String>,
+    /// The loudspeaker to test [default: the system's]
+    #[arg(long, value_name = "DEVICE", requires = "test")]
+    output: Option<String>,
+    #[command(flatten)]
+    devices: DeviceArgs,
+}
+
+pub(crate) fn run(args: Args) -> anyhow::Result<()> {
+    if args.test { check::run(&args) } else { list() }
+}
+
+fn list() -> anyhow::Result<()> {
     let mut table = Table::new();
     table.load_preset(presets::NOTHING);
     for (direction, heading) in
@@ -24,6 +48,7 @@ pub(crate) fn run() -> anyhow::Result<()> {
             table.add_row([name, device.id, device.format.unwrap_or("in use by another program".into())]);
         }
     }
-    let hint = "* is the default. To choose another, give its id, or any part of its name.";
+    let hint = "* is the default. To choose another, give its id, or any part of its name.\n \
+                To hear how you sound, add --test.";
     Ok(writeln!(io::stdout(), "{}\n\n {hint}", table.trim_fmt())?)
 }

@@ -48,8 +48,8 @@ enum Command {
     /// Join a call, or relay for one
     #[command(visible_alias = "join")]
     Node(Box<node::Args>),
-    /// List the microphones and loudspeakers
-    Devices,
+    /// List the microphones and loudspeakers, or check how you sound
+    Devices(devices::Args),
     /// Hold calls in virtual time, and study traces and recordings
     #[command(subcommand)]
     Lab(lab::Command),
@@ -73,7 +73,7 @@ fn main() -> ExitCode {
         Command::Invite(args) => invite::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Node(args) => node::run(*args),
-        Command::Devices => devices::run(),
+        Command::Devices(args) => devices::run(args),
         Command::Lab(command) => lab::run(command),
         Command::Health(args) => health::run(args),
         Command::Manual(args) => manual::run(args),
@@ -102,4 +102,10 @@ fn report_panics_on_a_plain_terminal() {
             report(panic);
         }
     }));
+}
+
+/// A log's line as the start of a sentence.
+fn capitalized(text: impl ToString) -> String {
+    let text = text.to_string();
+    text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
 }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use node::runtime::{Call, Options, Remote, Sound, serve_metrics};
-use node::{Command, Equalize, Playout, Repair, SecondPath, Settings};
+use node::{Command, Equalize, Input, Playout, Repair, SecondPath, Settings};
 use proto::control::Profile;
 use proto::invite::Invite;
 use proto::{Bitrate, Name};
@@ -130,7 +130,7 @@ async fn take_part(args: Args, journal: Option<Journal>) -> anyhow::Result<()> {
         leave_at(hangup_signal()?, call.remote());
     }
     let summary = (!args.relay_only).then(|| tokio::spawn(Summary::gather(call.status())));
-    let screen = journal.map(|journal| Screen::open(me, call.status(), call.remote(), journal)).transpose();
+    let screen = journal.map(|journal| Screen::open(me, &call, journal)).transpose();
     let screen = screen.context("cannot take the terminal over; --plain does without")?;
     let outcome = call.run().await.inspect(|_| tracing::info!("hung up"));
     drop(screen);
@@ -166,6 +166,7 @@ impl Args {
     fn settings(&self) -> Settings {
         let mut settings = Settings::new(self.name.clone().unwrap_or_else(|| default_name(self.relay_only)));
         settings.profile.relay = self.relay_only;
+        settings.input = if self.relay_only { Input::Line } else { self.sound.input() };
         settings.max_upload = self.network.max_upload.map(Bitrate::kbps);
         Methods {
             playout: settings.playout,

@@ -7,15 +7,15 @@ macro_rules! examples {
 }
 
 /// Each example's name and text. None names a file.
-pub(crate) const EXAMPLES: [(&str, &str); 4] =
-    examples!("five-cities", "bursty-path", "squeezed-link", "dying-relay");
+pub(crate) const EXAMPLES: [(&str, &str); 5] =
+    examples!("five-cities", "bursty-path", "squeezed-link", "dying-relay", "noisy-rooms");
 
 #[cfg(test)]
 mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::files::Scenario;
+    use crate::files::{Scenario, ScenarioFile};
 
     #[test]
     fn every_shipped_example_loads_by_its_name() {
@@ -23,8 +23,8 @@ mod tests {
         let files: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
         assert_eq!(files.len(), EXAMPLES.len());
         for file in files {
-            let by_name = Scenario::find(file.file_stem().unwrap().as_ref()).unwrap();
-            assert_eq!(by_name, Scenario::find(&file).unwrap());
+            let by_name = ScenarioFile::find(file.file_stem().unwrap().as_ref()).unwrap();
+            assert_eq!(by_name, ScenarioFile::find(&file).unwrap());
         }
     }
 

@@ -1,5 +1,6 @@
 //! Scenarios, an emulated network and scripted talkers, around the real node and coordinator.
 
+mod acoustics;
 mod call;
 #[cfg(test)]
 mod damage;
@@ -7,6 +8,7 @@ mod examples;
 pub mod files;
 pub mod listen;
 mod network;
+mod noise;
 pub mod outcome;
 mod report;
 pub mod runtime;

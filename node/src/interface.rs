@@ -15,6 +15,29 @@ pub struct Path {
     pub tunnelled: bool,
 }
 
+/// The delay of a site's sound devices, as they report it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Latency {
+    /// From a sound reaching the microphone until the node is given it.
+    pub input: Span,
+    /// From the node rendering a sound until it leaves the loudspeaker.
+    pub output: Span,
+}
+
+impl Latency {
+    /// More than any device has. A report of more is cut to this, since speech that old would be dropped.
+    const LONGEST: Span = Span::ms(500);
+
+    /// The delays of a microphone and a loudspeaker.
+    pub fn new(input: Span, output: Span) -> Self {
+        Self {
+            input: input.clamp(Span::ZERO, Self::LONGEST),
+            output: output.clamp(Span::ZERO, Self::LONGEST),
+        }
+    }
+}
+
 /// Something that the node's driver must do.
 #[derive(Debug)]
 pub enum Action {

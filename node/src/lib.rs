@@ -3,14 +3,16 @@
 //! A frame of speech moves one way, and the modules are named for its stops:
 //!
 //! ```text
-//! microphone -> voice -> route -> link -> wire
+//! microphone -> cleanup -> voice -> route -> link -> wire
 //! wire -> link -> route -> playout -> mix -> loudspeaker
 //!                             ^ equalize
 //! ```
 
+mod cleanup;
 mod equalize;
 mod frame;
 mod interface;
+mod limiter;
 mod link;
 mod metronome;
 mod mix;
@@ -21,11 +23,14 @@ mod room;
 mod route;
 pub mod runtime;
 mod settings;
+mod sound_check;
 mod status;
 mod voice;
 
-pub use interface::{Action, Command, Event, Path};
+pub use cleanup::{Advice, Cleanup};
+pub use interface::{Action, Command, Event, Latency, Path};
 pub use node::Node;
 pub use playout::Playout;
-pub use settings::{Equalize, Repair, SecondPath, Settings, UnknownChoice};
+pub use settings::{Equalize, Input, Repair, SecondPath, Settings, UnknownChoice};
+pub use sound_check::{SoundCheck, SoundReport};
 pub use status::{FrameCounts, Heard, LinkStatus, PeerStatus, Sentence, Status, Traffic};

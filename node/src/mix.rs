@@ -1,29 +1,24 @@
 //! Adding the speakers up, and keeping the sum under full scale.
-//!
-//! A lone voice passes untouched. When a sum would clip, the gain falls along a straight line that reaches
-//! each loud sample just low enough, so the limiter needs no look-ahead and adds no delay.
 
 use std::collections::BTreeMap;
 
 use proto::NodeId;
-use proto::audio::{BLOCK_SAMPLES, Block, SILENCE};
+use proto::audio::{Block, SILENCE};
 
-/// The highest sample that leaves the mixer.
-const CEILING: f32 = 0.97;
-/// How much of the gain comes back in a block: 6 dB in about half a second.
-const RELEASE: f32 = 0.01;
+use crate::limiter::Limiter;
+
 /// The most that a speaker can be turned up.
 const LOUDEST: f32 = 4.0;
 
 pub(crate) struct Mixer {
     volumes: BTreeMap<NodeId, f32>,
-    gain: f32,
+    limiter: Limiter,
     pub deafened: bool,
 }
 
 impl Mixer {
     pub(crate) fn new() -> Self {
-        Self { volumes: BTreeMap::new(), gain: 1.0, deafened: false }
+        Self { volumes: BTreeMap::new(), limiter: Limiter::default(), deafened: false }
     }
 
     pub(crate) fn volume(&self, speaker: NodeId) -> f32 {
@@ -44,34 +39,15 @@ impl Mixer {
             let volume = self.volume(speaker);
             sum.iter_mut().zip(track).for_each(|(sum, sample)| *sum += volume * sample);
         }
-        self.limit(&mut sum);
+        self.limiter.limit(&mut sum);
         sum
-    }
-
-    fn limit(&mut self, block: &mut Block) {
-        let peak = block.iter().fold(0.0, |peak: f32, sample| peak.max(sample.abs()));
-        if peak <= CEILING && self.gain == 1.0 {
-            return;
-        }
-        let target = (self.gain + RELEASE).min(1.0).min(CEILING / peak);
-        let mut slope = (target - self.gain) / BLOCK_SAMPLES as f32;
-        for (sample, steps) in block.iter().zip(1_u16..) {
-            slope = slope.min((CEILING / sample.abs() - self.gain) / f32::from(steps));
-        }
-        let floor = target.min(self.gain);
-        for sample in block {
-            self.gain = (self.gain + slope).clamp(floor, 1.0);
-            *sample *= self.gain;
-        }
-        // The last steps are too small for an `f32` to add.
-        if self.gain > 0.9999 {
-            self.gain = 1.0;
-        }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use proto::audio::BLOCK_SAMPLES;
+
     use super::*;
 
     fn tone(hertz: f32, block: usize) -> Block {

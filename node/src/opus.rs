@@ -10,11 +10,10 @@ use std::ptr;
 
 use opusic_sys as sys;
 use proto::audio::{FRAME_SAMPLES, SAMPLE_RATE};
+use proto::limits::PAYLOAD_BYTES;
 
 const RATE: c_int = SAMPLE_RATE as c_int;
 const MONO: c_int = 1;
-/// The largest packet that one frame can need (RFC 6716, section 3.4).
-const MAX_PACKET_BYTES: usize = 1276;
 /// The most sound that a packet can hold: 120 ms.
 pub(crate) const MAX_PACKET_SAMPLES: usize = 5760;
 
@@ -63,6 +62,13 @@ impl Encoder {
         Self::for_application(sys::OPUS_APPLICATION_VOIP)
     }
 
+    /// One that keeps the whole band, and favours no part of it.
+    pub(crate) fn for_music() -> Self {
+        let mut encoder = Self::for_application(sys::OPUS_APPLICATION_AUDIO);
+        encoder.set(sys::OPUS_SET_SIGNAL_REQUEST, sys::OPUS_SIGNAL_MUSIC);
+        encoder
+    }
+
     /// One without the speech coder, which takes a third of the time and needs more bits.
     pub(crate) fn transform_only() -> Self {
         Self::for_application(sys::OPUS_APPLICATION_RESTRICTED_LOWDELAY)
@@ -96,7 +102,7 @@ impl Encoder {
     }
 
     pub(crate) fn encode(&mut self, frame: &[f32; FRAME_SAMPLES]) -> Vec<u8> {
-        let mut packet = [0; MAX_PACKET_BYTES];
+        let mut packet = [0; PAYLOAD_BYTES];
         // SAFETY: the state is initialized, and each buffer goes with its own length.
         let bytes = unsafe {
             let room = length(&packet);

@@ -5,7 +5,7 @@ use std::fmt;
 use proto::control::Profile;
 use proto::{Bitrate, Name};
 
-use crate::Playout;
+use crate::{Cleanup, Playout};
 
 /// How a node behaves.
 #[derive(Clone, Debug)]
@@ -13,6 +13,8 @@ use crate::Playout;
 pub struct Settings {
     /// Who it is to the others.
     pub profile: Profile,
+    /// What its microphone gives, and so what is done to that.
+    pub input: Input,
     /// How long received speech waits.
     pub playout: Playout,
     /// How the silences between turns are evened out.
@@ -30,6 +32,7 @@ impl Settings {
     pub fn new(name: Name) -> Self {
         Self {
             profile: Profile { name, relay: false, recording: false },
+            input: Input::default(),
             playout: Playout::default(),
             equalize: Equalize::default(),
             repair: Repair::default(),
@@ -37,6 +40,19 @@ impl Settings {
             max_upload: None,
         }
     }
+}
+
+/// What a node is given to send.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Input {
+    /// Finished sound, as from a file or a pipe. All but its silences is sent as it is.
+    #[default]
+    Line,
+    /// A microphone in a room. Only its owner's speech is sent, after this clean-up.
+    Microphone(Cleanup),
+    /// Music. All of it is sent as it is, in the full band and at a higher bit rate.
+    Music,
 }
 
 /// A name that none of a setting's choices has.

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use coordinator::planner::Planner;
 use indicatif::{ProgressBar, ProgressStyle};
 use lab::Setup;
-use lab::files::Scenario;
+use lab::files::ScenarioFile;
 use lab::study::{Output, REPORT, Study, Table};
 use node::{Equalize, Playout, Repair, SecondPath};
 use proto::Bitrate;
@@ -36,6 +36,9 @@ pub(crate) struct Args {
     /// The most that each node sends, in kbit/s
     #[arg(long, value_name = "KBPS", value_parser = clap::value_parser!(u32).range(crate::node::LEAST_UPLOAD..))]
     max_upload: Option<u32>,
+    /// Clean each site's sound up, as a node does with a sound device's
+    #[arg(long)]
+    microphones: bool,
     /// A folder for the recordings and the report; with several runs, each gets a folder in it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -48,8 +51,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let scenarios = args.scenarios.iter().map(|path| Scenario::find(path)).collect::<Result<Vec<_>, _>>()?;
-    let study = Study::new(&scenarios, &setups(&args));
+    let scenarios =
+        args.scenarios.iter().map(|path| ScenarioFile::find(path)).collect::<Result<Vec<_>, _>>()?;
+    let study = Study::of(&scenarios, &setups(&args));
     let output = args.out.as_deref().map(|folder| Output { folder, report: !args.no_report });
 
     let bar = ProgressBar::new(study.steps());
@@ -80,6 +84,7 @@ fn setups(args: &Args) -> Vec<Setup> {
     let setups = vary(vec![Setup::default()], &[args.max_upload], |setup, kbps| {
         setup.max_upload = kbps.map(Bitrate::kbps)
     });
+    let setups = vary(setups, &[args.microphones], |setup, value| setup.microphones = value);
     let setups = vary(setups, &args.playout, |setup, value| setup.playout = value);
     let setups = vary(setups, &args.equalize, |setup, value| setup.equalize = value);
     let setups = vary(setups, &args.planner, |setup, value| setup.planner = value);

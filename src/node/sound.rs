@@ -4,13 +4,13 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
-use clap::builder::FalseyValueParser;
+use node::Input;
 use node::runtime::{
-    AUDIO_EXTENSIONS, AudioFile, Cleanup, DeviceChoice, Loudspeaker, Microphone, Sound, device_loudspeaker,
-    device_microphone, file_microphone, pipe_loudspeaker, pipe_microphone, wav_loudspeaker,
+    AUDIO_EXTENSIONS, AudioFile, Loudspeaker, Microphone, Sound, file_microphone, open_loudspeaker,
+    open_microphone, pipe_loudspeaker, pipe_microphone, wav_loudspeaker,
 };
-use proto::Span;
 
+use crate::devices::DeviceArgs;
 use crate::same_file::same_file;
 
 #[derive(clap::Args)]
@@ -23,23 +23,8 @@ pub(super) struct Args {
     /// A sound device, a WAV file, "none", or "-" for raw 16-bit 48 kHz mono on standard output
     #[arg(long, env = "TURNWISE_OUTPUT", value_name = "SINK")]
     output: Option<PathBuf>,
-    /// Leave in what the microphone hears of the loudspeaker
-    #[arg(long, env = "TURNWISE_NO_ECHO_CANCELLATION", value_parser = FalseyValueParser::new())]
-    no_echo_cancellation: bool,
-    /// Leave the microphone's steady noise in
-    #[arg(long, env = "TURNWISE_NO_NOISE_SUPPRESSION", value_parser = FalseyValueParser::new())]
-    no_noise_suppression: bool,
-    /// Leave the microphone's level alone
-    #[arg(long, env = "TURNWISE_NO_GAIN_CONTROL", value_parser = FalseyValueParser::new())]
-    no_gain_control: bool,
-    /// How much sound a device moves at a time; raise it if the sound crackles
-    #[arg(long, env = "TURNWISE_DEVICE_PERIOD", value_name = "MS", default_value_t = 10)]
-    #[arg(value_parser = clap::value_parser!(u8).range(2..=50))]
-    device_period: u8,
-    /// The sample rate to ask devices for [default: the one that each prefers]
-    #[arg(long, env = "TURNWISE_DEVICE_RATE", value_name = "HZ")]
-    #[arg(value_parser = clap::value_parser!(u32).range(8_000..=384_000))]
-    device_rate: Option<u32>,
+    #[command(flatten)]
+    devices: DeviceArgs,
 }
 
 /// What a SOURCE or a SINK means.
@@ -75,8 +60,11 @@ impl Args {
                 "{output:?} is the input, and would be overwritten; choose another --output"
             );
         }
-        let stage = self.cleanup(&input, &output).stage();
-        Ok(Sound { microphone: self.microphone(input)?, loudspeaker: self.loudspeaker(output)?, stage })
+        ensure!(
+            self.devices.input_channel.is_none() || matches!(input, Place::Device(_)),
+            "--input-channel is for sound devices; leave it out, or choose a device with --input"
+        );
+        Ok(Sound { microphone: self.microphone(input)?, loudspeaker: self.loudspeaker(output)?, stage: None })
     }
 
     pub(super) fn names_a_place(&self) -> bool {
@@ -88,22 +76,11 @@ impl Args {
         [&self.input, &self.output].iter().any(|flag| matches!(Place::of(flag.as_deref()), Place::Pipe))
     }
 
-    /// Files and pipes are sent as they are.
-    fn cleanup(&self, input: &Place, output: &Place) -> Cleanup {
-        let [listens, plays] = [input, output].map(|place| matches!(place, Place::Device(_)));
-        Cleanup {
-            echo: listens && plays && !self.no_echo_cancellation,
-            noise: listens && !self.no_noise_suppression,
-            gain: listens && !self.no_gain_control,
-        }
-    }
-
-    fn device(&self, name: Option<&str>) -> DeviceChoice {
-        DeviceChoice {
-            name: name.map(Into::into),
-            period: Span::ms(self.device_period.into()),
-            rate: self.device_rate,
-        }
+    /// What the node does to its input. Files and pipes are sent as they are.
+    pub(super) fn input(&self) -> Input {
+        let [listens, plays] =
+            [&self.input, &self.output].map(|flag| matches!(Place::of(flag.as_deref()), Place::Device(_)));
+        self.devices.input(listens, plays)
     }
 
     fn microphone(&self, input: Place) -> anyhow::Result<Option<Microphone>> {
@@ -111,7 +88,7 @@ impl Args {
             Place::Nowhere => None,
             Place::Pipe => Some(pipe_microphone(io::stdin())?),
             Place::File(path) => Some(file_microphone(AudioFile::open(path)?)?),
-            Place::Device(name) => Some(device_microphone(self.device(name))?),
+            Place::Device(name) => Some(open_microphone(self.devices.microphone(name))?),
         })
     }
 
@@ -126,7 +103,7 @@ impl Args {
             Place::File(path) => {
                 bail!("cannot write {path:?}: only WAV files are written; end the name in .wav")
             }
-            Place::Device(name) => Some(device_loudspeaker(self.device(name))?),
+            Place::Device(name) => Some(open_loudspeaker(self.devices.loudspeaker(name))?),
         })
     }
 }
@@ -141,18 +118,22 @@ mod tests {
 
     use super::*;
 
+    fn input(flags: &str) -> Input {
+        let command = Args::augment_args(clap::Command::new("node").no_binary_name(true));
+        Args::from_arg_matches(&command.get_matches_from(flags.split_whitespace())).unwrap().input()
+    }
+
     /// Echo, noise and gain.
     fn cleanup(flags: &str) -> [bool; 3] {
-        let command = Args::augment_args(clap::Command::new("node").no_binary_name(true));
-        let args = Args::from_arg_matches(&command.get_matches_from(flags.split_whitespace())).unwrap();
-        let cleanup = args.cleanup(&Place::of(args.input.as_deref()), &Place::of(args.output.as_deref()));
+        let Input::Microphone(cleanup) = input(flags) else { panic!("{flags} has no clean-up") };
         [cleanup.echo, cleanup.noise, cleanup.gain]
     }
 
     #[test]
     fn clean_up_is_on_for_devices_only_and_each_kind_has_its_switch() {
         assert_eq!(cleanup("--input headset"), [true; 3]);
-        assert_eq!([cleanup("--input -"), cleanup("--input notice.mp3")], [[false; 3]; 2]);
+        assert_eq!([input("--input -"), input("--input notice.mp3")], [Input::Line; 2]);
+        assert_eq!([input("--music"), input("--music --input song.mp3")], [Input::Music; 2]);
         assert_eq!([cleanup("--no-echo-cancellation"), cleanup("--output none")], [[false, true, true]; 2]);
         assert_eq!(cleanup("--no-noise-suppression"), [true, false, true]);
         assert_eq!(cleanup("--no-gain-control"), [true, true, false]);

@@ -10,8 +10,8 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use node::runtime::Remote;
-use node::{Command, Status};
+use node::runtime::{Call, Remote};
+use node::{Advice, Command, Status};
 use proto::control::Profile;
 use ratatui::crossterm::event::{self, Event};
 use ratatui::prelude::{CrosstermBackend, Terminal};
@@ -47,12 +47,8 @@ impl Drop for LeaveOnDrop {
 }
 
 impl Screen {
-    pub(crate) fn open(
-        me: Profile,
-        status: watch::Receiver<Status>,
-        remote: Remote,
-        journal: Journal,
-    ) -> io::Result<Self> {
+    pub(crate) fn open(me: Profile, call: &Call, journal: Journal) -> io::Result<Self> {
+        let (status, advice, remote) = (call.status(), call.advice(), call.remote());
         let (inputs, inbox) = mpsc::channel();
         let mut screen = Self { inputs: inputs.clone(), painter: None, journal: journal.clone() };
         tty::take()?;
@@ -62,7 +58,7 @@ impl Screen {
         })?;
         screen.painter = Some(thread::Builder::new().name("screen".into()).spawn(move || {
             let remote = LeaveOnDrop(remote);
-            if let Err(error) = paint(&me, status, &remote.0, &journal, &inbox) {
+            if let Err(error) = paint(&me, status, &advice, &remote.0, &journal, &inbox) {
                 tracing::error!("cannot draw on the terminal: {error}; --plain does without");
             }
         })?);
@@ -84,6 +80,7 @@ impl Drop for Screen {
 fn paint(
     me: &Profile,
     mut updates: watch::Receiver<Status>,
+    advice: &watch::Receiver<Option<Advice>>,
     remote: &Remote,
     journal: &Journal,
     inbox: &Receiver<Input>,
@@ -97,6 +94,7 @@ fn paint(
         let view = View {
             me,
             status: &status,
+            advice: *advice.borrow(),
             controls: &controls,
             log: &journal.entries(),
             elapsed: start.elapsed(),

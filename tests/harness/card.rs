@@ -79,12 +79,20 @@ impl Card {
 
     /// Says a line into its microphone, over and over, until the result is dropped.
     pub(crate) fn talk(&self) -> Process {
+        self.talk_on([1.0, 1.0])
+    }
+
+    /// The same with a gain for each of its two channels.
+    pub(crate) fn talk_on(&self, gains: [f32; 2]) -> Process {
         let mut player = self.command("pacat");
-        let mut player =
-            Process::spawn("pacat", player.args(RAW).arg("--device=mouth").stdin(Stdio::piped()));
+        let mut player = Process::spawn(
+            "pacat",
+            player.args(RAW).args(["--channels=2", "--device=mouth"]).stdin(Stdio::piped()),
+        );
         let mut mouth = player.child.stdin.take().unwrap();
         let line = Voice::built_in(0).utterances[0].clone();
-        let bytes: Vec<u8> = line.iter().flat_map(|&sample| to_pcm(sample).to_le_bytes()).collect();
+        let frames = line.iter().flat_map(|sample| gains.map(|gain| to_pcm(gain * sample)));
+        let bytes: Vec<u8> = frames.flat_map(i16::to_le_bytes).collect();
         thread::spawn(move || while mouth.write_all(&bytes).is_ok() {});
         player
     }

@@ -1,7 +1,8 @@
-//! The clean-up stage in a simulated room, in virtual time.
+//! The clean-up stage and the sound check in a simulated room, in virtual time.
 
 use lab::files::Voice;
 use node::runtime::Cleanup;
+use node::{Advice, Input, SoundCheck, SoundReport};
 use proto::audio::{BLOCK_SAMPLES, SAMPLE_RATE, level_db};
 
 const SECOND: usize = SAMPLE_RATE as usize;
@@ -103,4 +104,65 @@ fn a_block_of_nonsense_from_a_driver_spoils_nothing_after_it() {
     let sent = cleaned(ALL, &vec![0.0; heard.len()], heard);
     assert!(sent.iter().all(|sample| sample.is_finite()));
     assert!(level_db(&sent[2 * SECOND..]) > -40.0);
+}
+
+#[test]
+fn both_can_talk_at_once_though_the_loudspeakers_clock_is_off() {
+    for ppm in [-100.0, 30.0, 100.0] {
+        let far = speech(0, 16, 1.0);
+        let heard_at = |n: usize| {
+            let place = n as f64 * (1.0 + ppm / 1e6);
+            let tap = |k: usize| {
+                let angle = std::f64::consts::PI * (k as f64 - place) + 1e-9;
+                far.get(k).unwrap_or(&0.0) * (angle.sin() / angle * (angle / 16.0).cos().powi(2)) as f32
+            };
+            ((place as usize).saturating_sub(7)..place as usize + 9).map(tap).sum::<f32>()
+        };
+        let near = [vec![0.0; 12 * SECOND], speech(1, 4, 1.0)].concat();
+        let echo = echo(&Vec::from_iter((0..far.len()).map(heard_at)), 60);
+        let sent = cleaned(Cleanup { echo: true, ..NONE }, &far, sum(&sum(&echo, &near), &noise(16, -80.0)));
+        let error = sent[12 * SECOND + BLOCK_SAMPLES..]
+            .iter()
+            .zip(&near[12 * SECOND..])
+            .map(|(sent, said)| sent - said);
+        let clear_db = level_db(&near[12 * SECOND..]) - level_db(&Vec::from_iter(error));
+        println!("{ppm} ppm: the voice is {clear_db:.0} dB over all that differs from it");
+        assert!(clear_db > 15.0);
+    }
+}
+
+/// Holds a sound check of this voice, with the loudspeaker coming back so much weaker. Gives what was played too.
+fn checked(voice: &[f32], coupling: f32) -> (SoundReport, Vec<f32>) {
+    let (mut check, mut played) = (SoundCheck::new(Input::Microphone(ALL)), vec![0.0; 8 * BLOCK_SAMPLES]);
+    for start in (0..).step_by(BLOCK_SAMPLES) {
+        if let Some(report) = check.report() {
+            return (report.clone(), played);
+        }
+        let heard =
+            |n: usize| (voice.get(start + n).unwrap_or(&0.0) + coupling * played[start + n]).clamp(-1.0, 1.0);
+        check.handle_microphone(&std::array::from_fn(heard));
+        played.extend(check.render());
+    }
+    unreachable!()
+}
+
+#[test]
+fn a_sound_check_plays_the_voice_back_and_says_what_is_wrong() {
+    let voice = |gain| {
+        sum(&[vec![0.0; SECOND], speech(0, 5, gain), vec![0.0; 8 * SECOND]].concat(), &noise(14, -80.0))
+    };
+    let (fine, played) = checked(&voice(1.0), 0.0);
+    assert!(fine.sent && fine.advice.is_empty() && fine.echo.is_none(), "{fine:?}");
+    assert!(
+        (fine.speech_db.unwrap() + 25.0).abs() < 2.0 && (fine.noise_db.unwrap() + 80.0).abs() < 2.0,
+        "{fine:?}"
+    );
+    assert!((level_db(&played[7 * SECOND..12 * SECOND]) - level_db(&speech(0, 5, 1.0))).abs() < 1.5);
+
+    let advice = |voice: &[f32]| Vec::from_iter(checked(voice, 0.0).0.advice);
+    assert_eq!(advice(&voice(0.04)), [Advice::TooQuiet]);
+    assert_eq!(advice(&voice(20.0)), [Advice::Clipping]);
+    assert_eq!(advice(&[]), [Advice::Silent]);
+    assert!(!checked(&voice(0.0), 0.0).0.sent);
+    assert!((checked(&voice(1.0), 0.3).0.echo.unwrap().as_ms() - 80.0).abs() <= 10.0);
 }

@@ -117,3 +117,47 @@ fn devices_are_listed_and_a_name_that_picks_none_or_several_is_refused_with_the_
     );
     assert!(refusal("bluetooth").contains(r#"choose from "Laptop", "USB Headset", "USB Camera""#));
 }
+
+#[test]
+fn one_channel_of_a_microphone_can_be_chosen_and_two_of_opposite_sign_do_not_cancel() {
+    let Some(card) = Card::first() else { return };
+    let (coordinator, devices) = (Coordinator::start(), [("default", "Laptop", &card)]);
+    let lima = Participant::join(&coordinator.invite, "lima");
+    let mut oslo = join(&coordinator, "oslo", &devices, &["--input-channel", "2"]);
+    let talking = card.talk_on([1.0, 0.0]);
+    oslo.logged("your microphone is silent");
+    drop(talking);
+    let (start, talking) = (Instant::now(), card.talk_on([0.0, 1.0]));
+    lima.hears_speech(start);
+    drop(talking);
+    oslo.child.kill().unwrap();
+
+    let pune = Participant::join(&coordinator.invite, "pune");
+    let _quito = join(&coordinator, "quito", &devices, &["--output", "none"]);
+    let (start, _talking) = (Instant::now(), card.talk_on([1.0, -1.0]));
+    pune.hears_speech(start);
+
+    let mut command = node(&coordinator.invite, "rome");
+    Card::install(&mut command, &devices);
+    assert!(
+        failure(command.args(["--input-channel", "99"])).contains("has no channel 99; choose from 1 to 32")
+    );
+}
+
+#[test]
+fn a_sound_check_is_heard_from_the_loudspeaker_and_ends_with_a_verdict() {
+    let Some(card) = Card::first() else { return };
+    let check = || {
+        let mut command = turnwise();
+        Card::install(&mut command, &[("default", "Laptop", &card)]);
+        String::from_utf8(command.args(["devices", "--test"]).output().unwrap().stdout).unwrap()
+    };
+    assert_eq!(check(), "▲ Your microphone is silent; check its switch, or choose another.\n");
+    let _talking = card.talk();
+    let verdict = std::thread::scope(|scope| {
+        let check = scope.spawn(check);
+        card.plays_speech();
+        check.join().unwrap()
+    });
+    assert!(verdict.starts_with("Voice: -2") && verdict.contains("✓ You sound fine."), "{verdict}");
+}

@@ -1,7 +1,7 @@
 //! What can be done to a call from outside.
 
 use coordinator::Coordinator;
-use node::{Command, Node};
+use node::{Cleanup, Command, Input, Latency, Node};
 use proto::audio::BLOCK;
 use proto::{Name, Span, Time};
 
@@ -25,8 +25,14 @@ pub(super) type Tampering = Box<dyn FnMut(Sending) -> Vec<(Span, Vec<u8>)> + Sen
 impl Call {
     /// Starts a new node at a site, in place of any that runs there.
     pub fn join(&mut self, site: usize) {
+        self.join_with(site, |_| ());
+    }
+
+    /// The same, with settings of its own.
+    pub fn join_with(&mut self, site: usize, change: impl FnOnce(&mut node::Settings)) {
         self.kill(site);
-        let settings = self.setup.node_settings(&self.scenario, site);
+        let mut settings = self.setup.node_settings(&self.scenario, site);
+        change(&mut settings);
         let room: Name = "lab".parse().expect("a plain word is a name");
         let host = &mut self.hosts[site];
         host.key = host::key_for(site, &mut self.rng);
@@ -80,6 +86,11 @@ impl Call {
         self.hosts[site].block = BLOCK.scaled(1.0 - ppm / 1e6);
     }
 
+    /// Makes a site's sound card hold sound back so long, and say so. Call it before the call runs.
+    pub fn slow_sound_card(&mut self, site: usize, latency: Latency) {
+        self.hosts[site].latency = latency;
+    }
+
     /// Starts a coordinator that knows nothing but its secret, in place of any that runs.
     pub fn start_coordinator(&mut self) {
         self.kill_coordinator();
@@ -106,6 +117,7 @@ impl Setup {
         let name = scenario.sites[site].parse().expect("a scenario's sites have been checked to be names");
         let mut settings = node::Settings::new(name);
         settings.profile.relay = scenario.relays.contains(&site);
+        settings.input = if self.microphones { Input::Microphone(Cleanup::ALL) } else { Input::Line };
         (settings.playout, settings.equalize, settings.repair) = (self.playout, self.equalize, self.repair);
         (settings.second_path, settings.max_upload) = (self.second_path, self.max_upload);
         settings

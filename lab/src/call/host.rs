@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use node::Node;
+use node::{Latency, Node};
 use proto::audio::BLOCK;
 use proto::control::Member;
 use proto::{NodeId, PublicKey, Span, Time};
@@ -29,6 +29,8 @@ pub(super) struct Host {
     pub drift: f64,
     /// How long its sound card's blocks really take.
     pub block: Span,
+    /// How long that card holds sound back.
+    pub latency: Latency,
     pub stalled_until: Option<Span>,
 }
 
@@ -46,6 +48,7 @@ impl Host {
             offset: CLOCK_ERROR.0.scaled(rng.f64()),
             drift: CLOCK_ERROR.1 * (2.0 * rng.f64() - 1.0),
             block: BLOCK,
+            latency: Latency::default(),
             stalled_until: None,
         }
     }

@@ -11,11 +11,12 @@ mod links;
 
 use coordinator::planner::Planner;
 use coordinator::{Coordinator, Secret};
-use node::{Action, Equalize, Event, Node, Playout, Repair, SecondPath, Status};
+use node::{Action, Advice, Equalize, Event, Node, Playout, Repair, SecondPath, Status};
 use proto::audio::{BLOCK, SILENCE};
 use proto::{Bitrate, Span};
 
-use crate::files::{Scenario, Target};
+use crate::acoustics::Acoustics;
+use crate::files::{Scenario, ScenarioFile, Target};
 use crate::network::Network;
 use crate::outcome::{Log, Outcome};
 use crate::talk::Conversation;
@@ -43,6 +44,8 @@ pub struct Setup {
     pub max_upload: Option<Bitrate>,
     /// The coordinator's planner.
     pub planner: Planner,
+    /// Whether each site's sound is cleaned up like a device's, and not sent as it is like a file's.
+    pub microphones: bool,
 }
 
 /// How much of a call is kept. Each level holds the ones before.
@@ -65,6 +68,7 @@ pub struct Call {
     network: Network,
     conversation: Conversation,
     hosts: Vec<Host>,
+    rooms: Vec<Acoustics>,
     coordinator: Option<Coordinator>,
     /// When the coordinator's next timeout is on the agenda.
     coordinator_timer: Option<Span>,
@@ -76,8 +80,16 @@ pub struct Call {
 }
 
 impl Call {
-    /// A call whose nodes are about to join.
+    /// [`Self::of`] a scenario in silent rooms.
     pub fn new(scenario: &Scenario, setup: Setup, keep: Keep) -> Self {
+        Self::of(&scenario.clone().into(), setup, keep)
+    }
+
+    /// A call whose nodes are about to join.
+    pub fn of(file: &ScenarioFile, setup: Setup, keep: Keep) -> Self {
+        let (scenario, silence) = (&file.scenario, Default::default());
+        let room =
+            |site| Acoustics::new(file.rooms.get(site).unwrap_or(&silence), scenario.seed ^ site as u64);
         let mut rng = fastrand::Rng::with_seed(scenario.seed);
         let mut call = Self {
             scenario: scenario.clone(),
@@ -87,6 +99,7 @@ impl Call {
             network: Network::new(scenario),
             conversation: Conversation::new(scenario),
             hosts: scenario.sites.iter().map(|_| Host::new(&mut rng)).collect(),
+            rooms: (0..scenario.sites.len()).map(room).collect(),
             coordinator: None,
             coordinator_timer: None,
             connections: 0,
@@ -135,6 +148,11 @@ impl Call {
         Some(host.node.as_ref()?.status(host.clock(self.now)))
     }
 
+    /// What a site's node would tell its user about their microphone.
+    pub fn advice(&self, site: usize) -> Option<Advice> {
+        self.hosts[site].node.as_ref()?.advice()
+    }
+
     /// Ends the call where it stands.
     pub fn outcome(mut self) -> Outcome {
         let statuses = Vec::from_iter((0..self.hosts.len()).map(|site| self.status(site)));
@@ -164,14 +182,21 @@ impl Call {
         }
         match due {
             Due::Microphone(site) => {
-                let block = self.conversation.microphone(site, now - BLOCK);
-                self.with_node(site, |node, time| node.handle_microphone(time, &block));
+                let latency = self.hosts[site].latency;
+                let mut block = self.conversation.microphone(site, now - BLOCK - latency.input);
+                self.rooms[site].pick_up(now - BLOCK - latency.input, &mut block);
+                self.with_node(site, |node, time| {
+                    node.handle_latency(latency);
+                    node.handle_microphone(time, &block);
+                });
                 self.agenda.add(now + self.hosts[site].block, due);
             }
             Due::Loudspeaker(site) => {
                 let block = self.with_node(site, Node::render).unwrap_or(SILENCE);
-                self.conversation.loudspeaker(site, now, &block);
-                self.log.record(site, now, &block);
+                let heard = now + self.hosts[site].latency.output;
+                self.rooms[site].play(heard, &block);
+                self.conversation.loudspeaker(site, heard, &block);
+                self.log.record(site, heard, &block);
                 self.agenda.add(now + self.hosts[site].block, due);
             }
             Due::Timeout(site) => {

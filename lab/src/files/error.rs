@@ -138,6 +138,10 @@ pub(super) enum Cause {
     LoneSite,
     #[error("{key} is {value}; write a number from {least} to {most}")]
     OutOfRange { key: &'static str, value: f64, least: f64, most: f64 },
+    #[error("this noise has no sound; give it a file, or a kind: fan, keyboard, chatter or traffic")]
+    NoNoise,
+    #[error("this recording is silent, so it cannot be brought to level_db; name another")]
+    SilentNoise,
     #[error("{0} and {1} are both given; keep one of them")]
     Both(&'static str, &'static str),
     #[error("{0} is missing; add it, or {1}")]

@@ -18,7 +18,9 @@ pub use error::FileError;
 pub use matrix::Matrix;
 pub use meeting::{Meeting, MeetingTurn};
 pub(crate) use scenario::PACED_GAP;
-pub use scenario::{Bottleneck, Gilbert, Kill, LinkRule, Scenario, Script, Target, Voice};
+pub use scenario::{
+    Bottleneck, Echo, Gilbert, Kill, LinkRule, Noise, Room, Scenario, ScenarioFile, Script, Target, Voice,
+};
 pub(crate) use text::bounded;
 pub use trace::{Trace, TraceSummary, Way};
 pub use votes::read_votes;

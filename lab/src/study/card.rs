@@ -24,7 +24,15 @@ impl Choices {
             ("second_path", setup.second_path.to_string()),
         ];
         let limit = setup.max_upload.map(|limit| ("max_upload", limit.as_kbps().to_string()));
-        Self(choices.into_iter().chain(limit).map(|(name, value)| (name.into(), value.into())).collect())
+        let microphones = setup.microphones.then(|| ("microphones", "on".to_owned()));
+        Self(
+            choices
+                .into_iter()
+                .chain(limit)
+                .chain(microphones)
+                .map(|(name, value)| (name.into(), value.into()))
+                .collect(),
+        )
     }
 
     /// One choice; empty if it was not made.

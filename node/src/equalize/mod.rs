@@ -30,6 +30,8 @@ pub(crate) struct Equalizer {
     lasting: Hold,
     /// The planned network delays from each other speaker and back.
     pub distances: Vec<Distance>,
+    /// The delay of this site's microphone and loudspeaker together. Those of others are taken to be alike.
+    pub devices: Span,
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +45,8 @@ impl Equalizer {
     /// A speaker's jitter may make the way here much longer than was planned.
     fn round_trip(&self, distance: &Distance) -> Span {
         let measured = self.measured.get(&distance.speaker).copied().unwrap_or_default();
-        measured.max(distance.from + HANDLING) + distance.back + HANDLING
+        let handling = HANDLING + self.devices;
+        measured.max(distance.from + handling) + distance.back + handling
     }
 
     pub(crate) fn new(method: Equalize) -> Self {
@@ -55,6 +58,7 @@ impl Equalizer {
             measured: BTreeMap::new(),
             lasting: Hold::default(),
             distances: Vec::new(),
+            devices: Span::ZERO,
         }
     }
 
@@ -81,7 +85,7 @@ impl Equalizer {
         let hold = answered.zip(start.heard_after).map_or_else(Hold::default, |(before, heard_after)| {
             let delays = || {
                 let planned = self.distances.iter().flat_map(|distance| [distance.from, distance.back]);
-                planned.chain([heard_after - HANDLING])
+                planned.chain([heard_after - HANDLING - self.devices])
             };
             let unheld = before
                 .speaker

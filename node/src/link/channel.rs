@@ -10,6 +10,7 @@ use super::bottleneck::{Bottleneck, Passage};
 use super::clock::Clock;
 use super::meter::Meter;
 use super::outbox::Outbox;
+use super::rate::FULL_RATE;
 use super::repair::Prospects;
 use crate::frame::{Frame, STALE};
 use crate::settings::Repair;
@@ -188,9 +189,9 @@ impl Channel {
         self.outbox.push(now, frame);
     }
 
-    /// The bit rate of speech that fits.
-    pub(super) fn bitrate(&self) -> Bitrate {
-        self.outbox.bitrate()
+    /// The bit rate that fits, up to the wanted one.
+    pub(super) fn bitrate(&self, wanted: Bitrate) -> Bitrate {
+        self.outbox.bitrate(wanted)
     }
 
     /// Whether packets cross both ways. A link dead one way is dead both ways (Huang 2009, 4.5.4).
@@ -218,7 +219,7 @@ impl Channel {
             return None;
         }
         let new = self.first_heard.is_some_and(|at| now - at < FIRST_PROBING);
-        let limited = self.terms.upload.is_some() || self.bitrate() < super::FULL_RATE;
+        let limited = self.terms.upload.is_some() || self.bitrate(FULL_RATE) < FULL_RATE;
         // A probe must not go just ahead of the frame that would have served as one.
         let soon = if frames.is_empty() { FRAME } else { FRAME * 2 };
         let again = std::mem::replace(&mut self.asked, std::mem::take(&mut self.missing));

@@ -144,9 +144,9 @@ impl Link {
         self.in_use(now).feedback.as_ref().is_some_and(|feedback| feedback.lost.contains(&node))
     }
 
-    /// The bit rate of speech that fits on the way out, if any is sent.
-    pub(crate) fn bitrate(&self, now: Time) -> Option<Bitrate> {
-        self.heard_within(now, HOPE).then(|| self.in_use(now).bitrate())
+    /// The bit rate that fits on the way out, up to the wanted one, if anything is sent.
+    pub(crate) fn bitrate(&self, now: Time, wanted: Bitrate) -> Option<Bitrate> {
+        self.heard_within(now, HOPE).then(|| self.in_use(now).bitrate(wanted))
     }
 
     /// What repair can do on the way in.
@@ -172,7 +172,7 @@ impl Link {
     }
 }
 
-/// The bit rate of speech that a link further on can carry.
-pub(crate) fn bitrate_within(capacity: Bitrate, delay: Span) -> Bitrate {
-    rate::Rate::within(capacity, delay).bitrate
+/// The bit rate that a link further on can carry, up to the wanted one.
+pub(crate) fn bitrate_within(capacity: Bitrate, wanted: Bitrate) -> Bitrate {
+    rate::Rate::within(capacity, Span::ZERO).bitrate_up_to(wanted, Some(capacity))
 }

@@ -51,8 +51,8 @@ impl Outbox {
         self.rate = allowance.map_or(Rate::FULL, |allowance| Rate::within(allowance, delay));
     }
 
-    pub(super) fn bitrate(&self) -> Bitrate {
-        self.rate.bitrate
+    pub(super) fn bitrate(&self, wanted: Bitrate) -> Bitrate {
+        self.rate.bitrate_up_to(wanted, self.allowance)
     }
 
     pub(super) fn push(&mut self, now: Time, frame: &Frame) {

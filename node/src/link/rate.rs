@@ -45,6 +45,16 @@ impl Rate {
         best.map_or(thriftiest, |(rate, _)| rate)
     }
 
+    /// The bit rate to encode at. Only music wants more than [`FULL_RATE`], and gets what the allowance has over.
+    pub(super) fn bitrate_up_to(self, wanted: Bitrate, allowance: Option<Bitrate>) -> Bitrate {
+        let spare =
+            allowance.map_or(f64::MAX, |allowance| allowance.as_kbps() - self.on_the_wire().as_kbps());
+        match self == Self::FULL {
+            true => Bitrate::from_kbps(wanted.as_kbps().min(FULL_RATE.as_kbps() + spare)),
+            false => self.bitrate,
+        }
+    }
+
     pub(super) fn on_the_wire(self) -> Bitrate {
         let headers =
             [Bitrate::of(PACKET_HEADER_BYTES, self.packing + FRAME), Bitrate::of(FRAME_HEADER_BYTES, FRAME)];

@@ -8,10 +8,11 @@ use std::collections::VecDeque;
 
 use proto::audio::Block;
 use proto::control::{ToCoordinator, Token};
-use proto::{NodeId, Time};
+use proto::{NodeId, Span, Time};
 
+use crate::cleanup::Advice;
 use crate::equalize::Equalizer;
-use crate::interface::{Action, Command, Event};
+use crate::interface::{Action, Command, Event, Latency};
 use crate::link::Neighbours;
 use crate::mix::Mixer;
 use crate::playout::Streams;
@@ -28,6 +29,7 @@ use crate::voice::Voice;
 ///   [`handle_disconnected`](Self::handle_disconnected), for the control stream;
 /// - [`handle_packet`](Self::handle_packet), for each datagram from a neighbour;
 /// - [`handle_microphone`](Self::handle_microphone), for each block captured;
+/// - [`handle_latency`](Self::handle_latency), when the sound devices report their delay;
 /// - [`handle_command`](Self::handle_command), for what the user asks;
 /// - [`handle_timeout`](Self::handle_timeout), when [`poll_timeout`](Self::poll_timeout) has come.
 ///
@@ -43,6 +45,7 @@ pub struct Node {
     streams: Streams,
     equalizer: Equalizer,
     mixer: Mixer,
+    latency: Latency,
     actions: VecDeque<Action>,
     events: VecDeque<Event>,
     next_review: Time,
@@ -54,12 +57,13 @@ impl Node {
     pub fn new(settings: Settings, token: Token, now: Time) -> Self {
         Self {
             room: Room::new(token),
-            voice: Voice::new(),
+            voice: Voice::new(settings.input),
             router: Router::default(),
             neighbours: Neighbours::default(),
             streams: Streams::default(),
             equalizer: Equalizer::new(settings.equalize),
             mixer: Mixer::new(),
+            latency: Latency::default(),
             actions: VecDeque::new(),
             events: VecDeque::new(),
             next_review: now,
@@ -76,6 +80,12 @@ impl Node {
             Command::Volume(speaker, volume) => self.mixer.set_volume(speaker, volume),
             Command::Leave => self.actions.push_back(Action::Control(ToCoordinator::Bye)),
         }
+    }
+
+    /// Takes the sound devices' delay, which is part of the mouth-to-ear delay at both ends.
+    pub fn handle_latency(&mut self, latency: Latency) {
+        self.latency = latency;
+        self.equalizer.devices = latency.input + latency.output;
     }
 
     /// Does all that is due. Calling it early does no harm.
@@ -104,6 +114,16 @@ impl Node {
     /// Each audible speaker's part of the block just rendered, before their volume is applied.
     pub fn tracks(&self) -> impl Iterator<Item = (NodeId, &Block)> {
         self.streams.tracks()
+    }
+
+    /// The microphone's latest block as it went to the encoder, and how long before that it was spoken.
+    pub fn own_track(&self) -> (&Block, Span) {
+        (&self.voice.microphone.block, self.latency.input + self.voice.microphone.latency())
+    }
+
+    /// What the user should be told about their microphone just now.
+    pub fn advice(&self) -> Option<Advice> {
+        self.voice.microphone.advice()
     }
 
     fn flush(&mut self, now: Time) {

@@ -54,7 +54,8 @@ impl Node {
             stream.context.repair = link.map_or_else(Prospects::default, |link| link.prospects(now));
             stream.context.relayed = from != speaker;
             stream.context.second_path = route.is_some_and(|route| route.second.is_some());
-            stream.context.bottleneck = self.room.digest.bottlenecks.get(&speaker).copied();
+            let bottleneck = self.room.digest.bottlenecks.get(&speaker);
+            stream.context.bottleneck = bottleneck.map(|&delay| delay - stream.capture_latency.get());
             stream.context.monologue = self.equalizer.monologue(speaker);
             if let Some(own) = stream.slack(now) {
                 slack.entry(from).and_modify(|least: &mut Span| *least = own.min(*least)).or_insert(own);
@@ -130,7 +131,7 @@ impl Node {
             plan: self.router.plan,
             muted: self.voice.muted,
             deafened: self.mixer.deafened,
-            level_db: self.voice.level_db(),
+            level_db: self.voice.microphone.level_db,
             speaking: self.voice.is_speaking(),
             bitrate: self.voice.bitrate(),
             peers: peers.collect(),

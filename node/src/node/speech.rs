@@ -14,15 +14,18 @@ use crate::route::Sighting;
 const SILENT: Span = Span::ms(90);
 
 impl Node {
-    /// Takes the block whose last sample was captured `now`.
+    /// Takes the block that the microphone has completed `now`.
     pub fn handle_microphone(&mut self, now: Time, block: &Block) {
+        self.voice.microphone.capture(block, self.voice.muted);
         let Some(me) = self.room.me().filter(|_| !self.settings.profile.relay) else { return };
-        let narrowest = self.router.narrowest.map(|capacity| link::bitrate_within(capacity, Span::ZERO));
+        let wanted = self.voice.full_rate();
+        let narrowest = self.router.narrowest.map(|capacity| link::bitrate_within(capacity, wanted));
         let used = self.neighbours.iter().filter(|&(id, link)| self.sends(now, me, id, link));
-        let bitrates = used.filter_map(|(_, link)| link.bitrate(now)).chain(narrowest);
-        self.voice.set_bitrate(bitrates.min().unwrap_or(link::FULL_RATE));
+        let bitrates = used.filter_map(|(_, link)| link.bitrate(now, wanted)).chain(narrowest);
+        self.voice.set_bitrate(bitrates.min().unwrap_or(wanted));
 
-        let Some(frame) = self.voice.capture(now, block, me, self.equalizer.answering(now)) else { return };
+        let heard_after = self.equalizer.answering(now);
+        let Some(frame) = self.voice.encode(now, self.latency.input, me, heard_after) else { return };
         let hangover = frame.is_hangover();
         self.events.push_back(Event::Spoke {
             number: Serial::of(frame.number),
@@ -52,10 +55,11 @@ impl Node {
         self.flush(now);
     }
 
-    /// The block that the loudspeaker plays from `now`.
+    /// The block that the loudspeaker is handed `now`.
     pub fn render(&mut self, now: Time) -> Block {
         let mut played = std::collections::VecDeque::new();
-        self.streams.render(now, |start| self.equalizer.hold(start, &self.room.digest), &mut played);
+        let hold = |start| self.equalizer.hold(start, &self.room.digest);
+        self.streams.render(now, self.latency.output, hold, &mut played);
         for event in played {
             if let Event::Played { speaker, captured, delay, concealed: false, hangover: false, .. } = event {
                 self.streams.release(speaker);
@@ -63,7 +67,9 @@ impl Node {
             }
             self.events.push_back(event);
         }
-        self.mixer.mix(self.streams.tracks())
+        let mix = self.mixer.mix(self.streams.tracks());
+        self.voice.microphone.played(&mix);
+        mix
     }
 
     fn receive(&mut self, now: Time, from: NodeId, sent: Time, frame: packet::Frame) {
@@ -94,7 +100,11 @@ impl Node {
         }
         if !self.settings.profile.relay {
             let second = self.router.route(speaker).is_some_and(|route| route.second == Some(from));
-            self.streams.of(speaker, &self.settings).receive(now, frame, first, second);
+            let stream = self.streams.of(speaker, &self.settings);
+            if first && from == speaker && !frame.copy {
+                stream.capture_latency.observe(&frame, sent);
+            }
+            stream.receive(now, frame, first, second);
         }
     }
 

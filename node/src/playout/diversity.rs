@@ -98,7 +98,7 @@ impl View {
         let late =
             self.delays.iter().filter(|&&seen| seen > delay).count() as f64 / self.delays.len().max(1) as f64;
         let loss = context.network_loss + (1.0 - context.network_loss) * late;
-        delay_impairment(delay.as_ms()) + quality::opus::impairment(loss)
+        delay_impairment((delay + context.devices).as_ms()) + quality::opus::impairment(loss)
     }
 }
 

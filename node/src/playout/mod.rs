@@ -4,6 +4,7 @@
 //! the next block, and the *signal* code does it. A [`Stream`] joins them for one speaker.
 
 mod buffer;
+mod capture_latency;
 mod diversity;
 mod ledger;
 mod pace;
@@ -15,7 +16,7 @@ mod wsola;
 use std::collections::{BTreeMap, VecDeque};
 
 use proto::audio::Block;
-use proto::{NodeId, Time};
+use proto::{NodeId, Span, Time};
 
 use crate::interface::Event;
 use crate::metronome::Metronome;
@@ -52,11 +53,12 @@ impl Streams {
     pub(crate) fn render(
         &mut self,
         now: Time,
+        output_latency: Span,
         mut hold: impl FnMut(Start) -> Hold,
         events: &mut VecDeque<Event>,
     ) {
         let beat = self.metronome.tick(now);
-        self.streams.values_mut().for_each(|stream| stream.render(beat, &mut hold, events));
+        self.streams.values_mut().for_each(|stream| stream.render(beat, output_latency, &mut hold, events));
     }
 
     /// The blocks just made.

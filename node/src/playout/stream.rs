@@ -1,4 +1,7 @@
 //! One speaker at this listener: a policy, a buffer and a signal, joined.
+//!
+//! Those three see a frame's delay from the speaker's encoder to this decoder. What the sound devices add at either
+//! end is put back in all that leaves here.
 
 use std::collections::VecDeque;
 
@@ -7,6 +10,7 @@ use proto::packet::Serial;
 use proto::{NodeId, Span, Time};
 
 use super::buffer::{Buffer, Operation};
+use super::capture_latency::CaptureLatency;
 use super::diversity::Diversity;
 use super::ledger::{Ledger, Playing};
 use super::pace::Hold;
@@ -31,6 +35,8 @@ pub(crate) struct Stream {
     ledger: Ledger,
     /// What the rest of the node has said, for the policy.
     pub context: Context,
+    pub capture_latency: CaptureLatency,
+    output_latency: Span,
     /// The aim for the talkspurt that is playing or about to, and the number of its first frame.
     talkspurt: Option<(Aim, i64)>,
     last_aim: Option<Aim>,
@@ -63,6 +69,8 @@ impl Stream {
             signal: None,
             ledger: Ledger::default(),
             context: Context::default(),
+            capture_latency: CaptureLatency::default(),
+            output_latency: Span::ZERO,
             talkspurt: None,
             last_aim: None,
             played: None,
@@ -78,7 +86,8 @@ impl Stream {
     }
 
     /// Takes every copy of a frame: whether it is the `first` of them, and whether the `second` path brought it.
-    pub(crate) fn receive(&mut self, now: Time, frame: Frame, first: bool, second: bool) {
+    pub(crate) fn receive(&mut self, now: Time, mut frame: Frame, first: bool, second: bool) {
+        frame.captured += self.capture_latency.get();
         let kind = if frame.copy { ArrivalKind::Repair } else { ArrivalKind::Speech };
         let delay = now - frame.captured;
         self.policy.observe(frame.number, Arrival { at: now, delay, kind }, first, second);
@@ -95,13 +104,16 @@ impl Stream {
         *usual += (delay - *usual).clamp(-FRAME, FRAME) / 16;
     }
 
-    /// Makes the block that is heard from `now`, and asks for the `hold` of any talkspurt that comes up.
+    /// Makes the block that the loudspeaker is handed `now`, and asks for the `hold` of any talkspurt that comes up.
     pub(super) fn render(
         &mut self,
         now: Time,
+        output_latency: Span,
         hold: &mut impl FnMut(Start) -> Hold,
         events: &mut VecDeque<Event>,
     ) {
+        self.output_latency = output_latency;
+        self.context.devices = self.capture_latency.get() + output_latency;
         if self.signal.is_none() && self.buffer.first().is_none() {
             return;
         }
@@ -160,9 +172,9 @@ impl Stream {
                 let first = opened.unwrap_or(frame.number);
                 self.buffer.pace.hold = hold(Start {
                     speaker: self.speaker,
-                    asked: at + CODEC_DELAY,
-                    at: start + CODEC_DELAY,
-                    delay: start - frame.captured + CODEC_DELAY,
+                    asked: at + CODEC_DELAY + self.output_latency,
+                    at: start + CODEC_DELAY + self.output_latency,
+                    delay: start - frame.captured + CODEC_DELAY + self.context.devices,
                     heard_after,
                 });
                 (aim, first)
@@ -173,18 +185,22 @@ impl Stream {
     }
 
     fn account(&mut self, frame: &Frame, playing: Playing, events: &mut VecDeque<Event>) {
-        let delay = playing.at - frame.captured;
+        let inner = playing.at - frame.captured;
+        let (delay, waited) =
+            (inner + self.context.devices, inner - self.usual_delay.unwrap_or(inner).min(inner));
+        let captured = frame.captured - self.capture_latency.get();
+        let playing = Playing { at: playing.at + self.context.devices, ..playing };
         let speaker = self.speaker;
         self.ledger.judge(frame, playing, |sentence| events.push_back(Event::Judged { speaker, sentence }));
         let expected = self.played.map(|played| played + 1).max(frame.talkspurt()).unwrap_or(frame.number);
         let missed =
             Some(frame.number - expected).filter(|missed| (0..LONGEST_GAP).contains(missed)).unwrap_or(0);
         self.played = Some(frame.number);
-        self.ledger.played(frame, missed as u32, delay, delay - self.usual_delay.unwrap_or(delay).min(delay));
+        self.ledger.played(frame, missed as u32, delay, waited);
         events.extend((0..=missed).rev().map(|before| Event::Played {
             speaker: self.speaker,
             number: Serial::of(frame.number - before),
-            captured: frame.captured - FRAME * before,
+            captured: captured - FRAME * before,
             delay,
             concealed: before > 0,
             hangover: frame.is_hangover(),
@@ -209,7 +225,7 @@ impl Stream {
 
     /// The delay that this listener needs for the speaker, on its own account.
     pub(crate) fn need(&self) -> Option<Span> {
-        self.policy.own_need().or(self.last_aim.map(|aim| aim.delay))
+        Some(self.policy.own_need().or(self.last_aim.map(|aim| aim.delay))? + self.capture_latency.get())
     }
 
     pub(crate) fn heard(&self) -> Option<Heard> {

@@ -3,16 +3,22 @@
 use std::collections::BTreeMap;
 use std::io;
 
-use proto::{Name, NodeId};
+use proto::{Name, NodeId, Span, Time};
 use tokio::sync::{mpsc, watch};
-use tracing::info;
+use tracing::{info, warn};
 
 use super::keep::{Recorder, Tracer};
-use crate::{Event, Status};
+use crate::{Advice, Event, Status};
+
+/// The same advice is logged no more often than this.
+const ADVICE_PERIOD: Span = Span::secs(60);
 
 #[derive(Default)]
 pub(super) struct Audience {
     pub(super) status: watch::Sender<Status>,
+    pub(super) advice: watch::Sender<Option<Advice>>,
+    /// When each advice was last logged.
+    advised: BTreeMap<Advice, Time>,
     pub(super) subscribers: Vec<mpsc::Sender<Event>>,
     pub(super) recorder: Option<Recorder>,
     pub(super) tracer: Option<Tracer>,
@@ -51,6 +57,16 @@ impl Audience {
         }
         for subscriber in &self.subscribers {
             subscriber.try_send(event.clone()).ok();
+        }
+    }
+
+    pub(super) fn advise(&mut self, now: Time, advice: Option<Advice>) {
+        let changed = self.advice.send_if_modified(|shown| std::mem::replace(shown, advice) != advice);
+        if let Some(advice) = advice.filter(|_| changed)
+            && self.advised.get(&advice).is_none_or(|&at| now - at > ADVICE_PERIOD)
+        {
+            self.advised.insert(advice, now);
+            warn!("{advice}");
         }
     }
 

@@ -11,7 +11,7 @@ use super::driver::Driver;
 use super::keep::{Recorder, Tracer};
 use super::net::Task;
 use super::{Error, Sound};
-use crate::{Command, Event, Settings, Status};
+use crate::{Advice, Command, Event, Settings, Status};
 
 /// About ten seconds of a busy call.
 const QUEUED_EVENTS: usize = 8192;
@@ -80,6 +80,11 @@ impl Call {
     /// Its status, renewed ten times a second for as long as anybody holds one of these.
     pub fn status(&self) -> watch::Receiver<Status> {
         self.driver.audience.status.subscribe()
+    }
+
+    /// What its user should be told about their microphone, for as long as that holds.
+    pub fn advice(&self) -> watch::Receiver<Option<Advice>> {
+        self.driver.audience.advice.subscribe()
     }
 
     /// Its events from the start. A reader that falls far behind misses some.

@@ -4,7 +4,6 @@ use std::future::pending;
 use std::pin::pin;
 use std::time::{Duration, Instant};
 
-use proto::audio::Block;
 use proto::control::ToNode;
 use proto::invite::Invite;
 use proto::net::{Endpoint, tunnel};
@@ -15,8 +14,9 @@ use tokio::time::{MissedTickBehavior, interval, sleep_until, timeout};
 
 use super::audience::Audience;
 use super::net::{Links, News, Session, Task, stay_in_room};
+use super::sound::Captured;
 use super::{Error, Microphone, Sound, stream};
-use crate::{Action, Command, Node, Path, Settings, Status};
+use crate::{Action, Command, Latency, Node, Path, Settings, Status};
 
 /// Often enough for a level meter.
 const STATUS_PERIOD: Duration = Duration::from_millis(100);
@@ -43,6 +43,7 @@ pub(super) struct Driver {
     news: mpsc::Receiver<News>,
     commands: mpsc::UnboundedReceiver<Command>,
     sound: Sound,
+    latency: Latency,
     pub(super) audience: Audience,
     pub(super) leave_at_end: bool,
 }
@@ -78,6 +79,7 @@ impl Driver {
             news,
             commands,
             sound,
+            latency: Latency::default(),
             audience: Audience::default(),
             leave_at_end: false,
         }
@@ -112,7 +114,7 @@ impl Driver {
                     command => self.command(command),
                 },
                 captured = listen(&mut self.sound.microphone) => match captured {
-                    Some((at, block)) => self.capture(at, block),
+                    Some(captured) => self.capture(captured),
                     None if self.leave_at_end => return Ok(()),
                     None => self.sound.microphone = None,
                 },
@@ -207,7 +209,9 @@ impl Driver {
         self.node.handle_command(now, command);
     }
 
-    fn capture(&mut self, at: Instant, mut block: Block) {
+    fn capture(&mut self, Captured { at, latency, mut block }: Captured) {
+        self.latency = Latency::new(latency, self.latency.output);
+        self.node.handle_latency(self.latency);
         let captured = self.time(at);
         // The node's time must not go back, though the block may have waited while it did other things.
         self.latest = self.latest.max(captured);
@@ -216,7 +220,8 @@ impl Driver {
         }
         self.node.handle_microphone(self.latest, &block);
         if let Some(recorder) = &mut self.audience.recorder {
-            recorder.captured(captured, &block);
+            let (voice, age) = self.node.own_track();
+            recorder.captured(captured - age, voice);
         }
     }
 
@@ -229,6 +234,8 @@ impl Driver {
             if due > instant {
                 return Ok(Some(due));
             }
+            self.latency = Latency::new(self.latency.input, loudspeaker.latency());
+            self.node.handle_latency(self.latency);
             let block = self.node.render(now);
             loudspeaker.play(&block)?;
             if let Some(stage) = &mut self.sound.stage {
@@ -238,7 +245,7 @@ impl Driver {
                 && self.admitted
             {
                 let tracks = self.node.tracks().filter_map(|(id, track)| Some((names.get(&id)?, track)));
-                recorder.played(now, &block, tracks);
+                recorder.played(now + self.latency.output, &block, tracks);
             }
         }
     }
@@ -255,6 +262,7 @@ impl Driver {
         {
             cue.send(()).ok();
         }
+        self.audience.advise(now, self.node.advice());
         if !self.audience.status.is_closed() {
             self.audience.status.send_replace(self.node.status(now));
         }
@@ -283,7 +291,7 @@ impl Driver {
     }
 }
 
-async fn listen(microphone: &mut Option<Microphone>) -> Option<(Instant, Block)> {
+async fn listen(microphone: &mut Option<Microphone>) -> Option<Captured> {
     match microphone {
         Some(microphone) => microphone.blocks.recv().await,
         None => pending().await,

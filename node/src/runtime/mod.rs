@@ -3,6 +3,7 @@
 mod audience;
 mod audio_file;
 mod call;
+mod check;
 mod cleanup;
 mod device;
 mod driver;
@@ -16,13 +17,15 @@ mod spool;
 mod stream;
 mod wav;
 
+pub use crate::Cleanup;
 pub use audio_file::{
     AUDIO_EXTENSIONS, AudioFile, AudioFileError, decode_audio, encode_audio, panic_is_contained, read_audio,
 };
 pub use call::{Call, Options, Remote};
-pub use cleanup::Cleanup;
+pub use check::check_sound;
 pub use device::{
-    DeviceChoice, DeviceEntry, DeviceError, Direction, device_loudspeaker, device_microphone, list_devices,
+    DeviceChoice, DeviceConfig, DeviceEntry, DeviceError, Direction, device_loudspeaker, device_microphone,
+    list_devices, open_loudspeaker, open_microphone,
 };
 pub use error::Error;
 pub use metrics::serve_metrics;

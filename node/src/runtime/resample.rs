@@ -1,5 +1,6 @@
 //! Changes the sample rate of a mono stream without moving it in time.
 
+use proto::Span;
 use rubato::audioadapter_buffers::direct::InterleavedSlice;
 use rubato::{Fft, FixedSync, Resampler as _, WindowFunction};
 
@@ -15,6 +16,8 @@ pub(crate) struct Resampler {
     waiting: Vec<f32>,
     /// What is still to be dropped of the filter's own delay.
     delay: usize,
+    #[cfg_attr(not(feature = "devices"), expect(dead_code))]
+    latency: Span,
 }
 
 impl Resampler {
@@ -29,7 +32,13 @@ impl Resampler {
                 .expect("both rates are above zero")
         });
         let delay = filter.as_ref().map_or(0, Fft::output_delay);
-        Self { filter, waiting: Vec::new(), delay }
+        Self { filter, waiting: Vec::new(), delay, latency: Span::from_secs(2.0 * delay as f64 / to as f64) }
+    }
+
+    /// How long it holds sound back on average: the filter's half a chunk, and as much again for a chunk to fill.
+    #[cfg(feature = "devices")]
+    pub(crate) fn latency(&self) -> Span {
+        self.latency
     }
 
     /// Takes any number of samples, and appends to `out` those that are ready.

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::mpsc as blocking;
 use std::time::Instant;
 
+use proto::Span;
 use proto::audio::Block;
 use tokio::sync::mpsc;
 
@@ -23,8 +24,16 @@ pub struct Sound {
 
 /// The node's end of a source of sound.
 pub struct Microphone {
-    pub(super) blocks: mpsc::Receiver<(Instant, Block)>,
+    pub(super) blocks: mpsc::Receiver<Captured>,
     pub(super) company: Option<blocking::Sender<()>>,
+}
+
+/// A block from a source.
+pub(super) struct Captured {
+    /// When the source completed it, and how long before that its last sample was spoken.
+    pub at: Instant,
+    pub latency: Span,
+    pub block: Block,
 }
 
 impl Microphone {
@@ -38,7 +47,7 @@ impl Microphone {
 
 /// The source's end of a [`Microphone`]. Dropping it is the end of the input.
 pub struct Feed {
-    blocks: mpsc::Sender<(Instant, Block)>,
+    blocks: mpsc::Sender<Captured>,
     company: blocking::Receiver<()>,
 }
 
@@ -46,7 +55,13 @@ impl Feed {
     /// Hands over a block whose last sample was captured at that moment, or drops it if the node has
     /// stalled. Never waits. Returns false once the call is over.
     pub fn send(&self, captured: Instant, block: &Block) -> bool {
-        !matches!(self.blocks.try_send((captured, *block)), Err(mpsc::error::TrySendError::Closed(_)))
+        self.send_delayed(captured, Span::ZERO, block)
+    }
+
+    /// Like [`send`](Self::send), for a device that had held the sound for so long by that moment.
+    pub fn send_delayed(&self, at: Instant, latency: Span, block: &Block) -> bool {
+        let sent = self.blocks.try_send(Captured { at, latency, block: *block });
+        !matches!(sent, Err(mpsc::error::TrySendError::Closed(_)))
     }
 
     /// Blocks until the node is in the room and somebody can hear it. Returns false if the call ends first.
@@ -63,6 +78,11 @@ pub trait Loudspeaker: Send {
 
     /// Takes the next block. An error ends the call.
     fn play(&mut self, block: &Block) -> io::Result<()>;
+
+    /// How long after it was due a block is heard.
+    fn latency(&self) -> Span {
+        Span::ZERO
+    }
 
     /// The node has been let into its room, for the first time or again.
     fn admitted(&mut self) -> io::Result<()> {

@@ -1,28 +1,37 @@
 //! From the microphone's blocks to frames: find the speech, and encode it.
 
 mod detector;
+mod microphone;
 
 use proto::audio::{BLOCK_SAMPLES, Block, FRAME, FRAME_SAMPLES, SILENCE, level_db};
 use proto::packet::{Opening, Sound};
 use proto::{Bitrate, NodeId, Span, Time};
 
 use crate::frame::Frame;
+use crate::link::FULL_RATE;
 use crate::metronome::Metronome;
 use crate::opus::Encoder;
+use crate::settings::Input;
 use detector::Detector;
 pub(crate) use detector::HANGOVER_FRAMES;
+pub(crate) use microphone::Microphone;
 
 /// How many frames say where their talkspurt began: more than a burst of loss takes.
 const OPENING_FRAMES: u8 = 25;
 
+/// The bit rate of music when nothing limits it: transparent in mono, and within a frame's limit of bytes.
+const MUSIC_RATE: Bitrate = Bitrate::kbps(96);
+
 pub(crate) struct Voice {
+    pub microphone: Microphone,
+    /// Whether all sound is sent, and none of it is a pause.
+    music: bool,
     encoder: Encoder,
     bitrate: Bitrate,
     detector: Detector,
     metronome: Metronome,
     /// The block before this one: the first half of a frame, or in silence the pre-roll of the next talkspurt.
     previous: Block,
-    level_db: f32,
     talkspurt: Option<Talkspurt>,
     next_number: i64,
     /// When the latest frame was captured.
@@ -34,17 +43,21 @@ struct Talkspurt {
     opening: Opening,
     /// Whether `previous` is still to be sent.
     half_full: bool,
+    /// The delay before the encoder as it began. Listeners would take a change for jitter.
+    latency: Span,
 }
 
 impl Voice {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(input: Input) -> Self {
+        let music = input == Input::Music;
         Self {
-            encoder: Encoder::new(),
+            microphone: Microphone::new(input),
+            music,
+            encoder: if music { Encoder::for_music() } else { Encoder::new() },
             bitrate: Bitrate::default(),
             detector: Detector::default(),
             metronome: Metronome::default(),
             previous: SILENCE,
-            level_db: level_db(&SILENCE),
             talkspurt: None,
             next_number: 0,
             spoke: None,
@@ -52,18 +65,17 @@ impl Voice {
         }
     }
 
-    /// Takes the block that ended `now`. `heard_after` goes with any talkspurt that it starts.
-    pub(crate) fn capture(
+    /// Encodes the microphone's latest block, which its device gave `now`, so long after hearing it.
+    /// `heard_after` goes with any talkspurt that it starts.
+    pub(crate) fn encode(
         &mut self,
         now: Time,
-        block: &Block,
+        device_latency: Span,
         me: NodeId,
         heard_after: Span,
     ) -> Option<Frame> {
-        let captured = self.metronome.tick(now) - FRAME;
-        let block = block.map(|sample| if sample.is_finite() { sample.clamp(-1.0, 1.0) } else { 0.0 });
-        self.level_db = level_db(&block);
-        let loud = self.detector.rises_above_noise(self.level_db) && !self.muted;
+        let (beat, block) = (self.metronome.tick(now), self.microphone.block);
+        let loud = (self.detector.rises_above_noise(level_db(&block)) || self.music) && !self.muted;
 
         let mut samples = [0.0; FRAME_SAMPLES];
         samples[..BLOCK_SAMPLES].copy_from_slice(&self.previous);
@@ -72,7 +84,8 @@ impl Voice {
 
         if loud && self.talkspurt.is_none() {
             let opening = Opening { position: 0, heard_after_ms: heard_after.as_ms() as u16 };
-            self.talkspurt = Some(Talkspurt { opening, half_full: true });
+            let latency = device_latency + self.microphone.latency();
+            self.talkspurt = Some(Talkspurt { opening, half_full: true, latency });
         }
         let talkspurt = self.talkspurt.as_mut()?;
         talkspurt.half_full = !talkspurt.half_full;
@@ -82,7 +95,12 @@ impl Voice {
 
         let opening = Some(talkspurt.opening).filter(|opening| opening.position < OPENING_FRAMES);
         talkspurt.opening.position = talkspurt.opening.position.saturating_add(1);
-        let sound = if self.muted { Sound::Last } else { self.detector.classify(&samples) };
+        let captured = beat - FRAME - talkspurt.latency;
+        let sound = match (!self.muted).then(|| self.detector.classify(&samples)) {
+            None => Sound::Last,
+            Some(Sound::Hangover | Sound::Last) if self.music => Sound::Speech,
+            Some(sound) => sound,
+        };
         if sound == Sound::Last {
             self.talkspurt = None;
         }
@@ -109,8 +127,9 @@ impl Voice {
         self.bitrate
     }
 
-    pub(crate) fn level_db(&self) -> f32 {
-        self.level_db
+    /// The bit rate when nothing limits it.
+    pub(crate) fn full_rate(&self) -> Bitrate {
+        if self.music { MUSIC_RATE } else { FULL_RATE }
     }
 
     pub(crate) fn is_speaking(&self) -> bool {

@@ -5,7 +5,7 @@ mod people;
 use std::sync::Arc;
 use std::time::Duration;
 
-use node::Status;
+use node::{Advice, Status};
 use proto::control::Profile;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType, Padding, Paragraph};
@@ -13,6 +13,7 @@ use tracing::Level;
 
 use super::controls::{self, Controls, Microphone};
 use super::journal::Entry;
+use crate::capitalized;
 use crate::diagnosis::{Verdict, blame};
 
 /// In a wider window the eye loses the row.
@@ -28,6 +29,7 @@ const METER_CELLS: usize = 24;
 pub(super) struct View<'a> {
     pub me: &'a Profile,
     pub status: &'a Status,
+    pub advice: Option<Advice>,
     pub controls: &'a Controls,
     pub log: &'a [Arc<Entry>],
     pub elapsed: Duration,
@@ -118,7 +120,11 @@ impl View<'_> {
         ])
     }
 
+    /// What is wrong with the microphone, or else how the links are.
     fn verdict(&self) -> Line<'_> {
+        if let Some(advice) = self.advice {
+            return format!("▲ {}", capitalized(advice)).yellow().bold().into();
+        }
         let verdict = blame(&self.status.peers);
         Line::from(match verdict {
             Verdict::NoLinks => verdict.to_string().dim(),

@@ -42,6 +42,7 @@ fn screen(mut status: Status, keys: &str, (width, height): (u16, u16)) -> String
     let view = View {
         me: &me,
         status: &status,
+        advice: (controls.microphone == Microphone::Muted).then_some(Advice::Muted),
         controls: &controls,
         log: &[entry.into()],
         elapsed: Duration::from_secs(754),
@@ -62,6 +63,11 @@ fn assert_shows(screen: &str, texts: &[&str]) {
 fn a_meeting_fits_eighty_columns_with_its_relay_as_a_route_and_not_a_person() {
     let screen = screen(meeting(), "", (80, 16));
     assert!(screen == include_str!("meeting.txt"), "\n{screen}");
+}
+
+#[test]
+fn advice_takes_the_place_of_the_verdict_on_the_links() {
+    assert_shows(&screen(meeting(), "m", (80, 16)), &["▲ You are talking while muted"]);
 }
 
 #[test]

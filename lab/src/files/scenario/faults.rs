@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use proto::Span;
 
-use super::source::{KillKeys, LinkKeys, Name, Source};
+use super::source::{KillKeys, LinkKeys, Name, Optional, Source};
 use super::{Bottleneck, Gilbert, Kill, LinkRule, MAX_SECONDS, Target};
 use crate::files::error::{Cause, FileError};
 use crate::files::trace::{MAX_PACKETS, TOO_MANY_PACKETS, Trace};
@@ -28,7 +28,7 @@ pub(super) fn links(
         Ok(LinkRule {
             from: end(&keys.from)?,
             to: end(&keys.to)?,
-            during: during(source, keys)?,
+            during: during(source, &keys.from_s, &keys.until_s)?,
             trace: keys.trace.as_ref().map(|file| (Arc::clone(&traces[file]), Span::from_secs(start))),
             loss: loss(source, keys)?,
             bottleneck: bottleneck(source, keys)?,
@@ -54,10 +54,14 @@ fn traces<'a>(source: &Source, rules: &'a [LinkKeys]) -> Result<HashMap<&'a Name
     Ok(traces)
 }
 
-fn during(source: &Source, keys: &LinkKeys) -> Result<Range<Span>, FileError> {
-    let from = source.optional("from_s", &keys.from_s, -FAR_OFF_S..=FAR_OFF_S)?.unwrap_or(-FAR_OFF_S);
-    let until = source.optional("until_s", &keys.until_s, -FAR_OFF_S..=FAR_OFF_S)?.unwrap_or(FAR_OFF_S);
-    match &keys.until_s {
+pub(super) fn during(
+    source: &Source,
+    from_s: &Optional<f64>,
+    until_s: &Optional<f64>,
+) -> Result<Range<Span>, FileError> {
+    let from = source.optional("from_s", from_s, -FAR_OFF_S..=FAR_OFF_S)?.unwrap_or(-FAR_OFF_S);
+    let until = source.optional("until_s", until_s, -FAR_OFF_S..=FAR_OFF_S)?.unwrap_or(FAR_OFF_S);
+    match until_s {
         Some(until_s) if until <= from => Err(source.error(until_s, Cause::NeverHolds)),
         _ => Ok(Span::from_secs(from)..Span::from_secs(until)),
     }

@@ -1,20 +1,22 @@
 //! Scenarios: the sites of a call, the links between them, and who speaks when.
 //!
-//! `source` is the TOML as it was written. `sites`, `conversation` and `faults` each check one part of it
+//! `source` is the TOML as it was written. `sites`, `conversation`, `faults` and `rooms` each check one part of it
 //! and load the files that it names, so nothing can be wrong with a scenario once its call has begun.
 
 mod conversation;
 mod faults;
+mod rooms;
 mod sites;
 mod source;
 
 use std::fmt;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::path::Path;
 use std::sync::Arc;
 
 use proto::Span;
 
+pub use self::rooms::{Echo, Noise, Room};
 use self::source::Source;
 use super::error::{Cause, FileError};
 use super::text::Text;
@@ -28,6 +30,30 @@ const MAX_HOURS: usize = 12;
 /// The gap between the turns of a paced script.
 pub(crate) const PACED_GAP: Span = Span::secs(1);
 const MAX_SECONDS: f64 = MAX_HOURS as f64 * 3600.0;
+
+/// All that a scenario's file says. It dereferences to its [`Scenario`], which can gain no field.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ScenarioFile {
+    /// The sites, the links and the conversation.
+    pub scenario: Scenario,
+    /// The room of each site. Sites past its end are in silence.
+    pub rooms: Vec<Room>,
+}
+
+impl From<Scenario> for ScenarioFile {
+    fn from(scenario: Scenario) -> Self {
+        Self { rooms: vec![Room::default(); scenario.sites.len()], scenario }
+    }
+}
+
+impl Deref for ScenarioFile {
+    type Target = Scenario;
+
+    fn deref(&self) -> &Scenario {
+        &self.scenario
+    }
+}
 
 /// A call to hold. A site is known by its index in `sites`, and time 0 is the start of the first turn.
 #[derive(Clone, Debug, PartialEq)]
@@ -135,6 +161,23 @@ pub enum Target {
 }
 
 impl Scenario {
+    /// [`ScenarioFile::find`], without the rooms.
+    pub fn find(path: &Path) -> Result<Self, FileError> {
+        ScenarioFile::find(path).map(|file| file.scenario)
+    }
+
+    /// [`ScenarioFile::read`], without the rooms.
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        ScenarioFile::read(path).map(|file| file.scenario)
+    }
+
+    /// [`ScenarioFile::parse`], without the rooms.
+    pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Self, FileError> {
+        ScenarioFile::parse(name, text, folder).map(|file| file.scenario)
+    }
+}
+
+impl ScenarioFile {
     /// Reads the file at this path, or else takes the built-in example of this name.
     pub fn find(path: &Path) -> Result<Self, FileError> {
         // A folder does not count: the recordings of an example may well be in one of its name.
@@ -169,6 +212,9 @@ impl Scenario {
         let voices = conversation::voices(&source, keys.conversation.get_ref(), sites.len())?;
         let script = conversation::script(&source, &keys, &sites, &voices)?;
         let seed = keys.seed.unwrap_or(DEFAULT_SEED);
-        Ok(Self { name: name.to_owned(), sites, delay, seed, relays, voices, script, links, kills })
+        let rooms = rooms::rooms(&source, &keys, &sites)?;
+        let scenario =
+            Scenario { name: name.to_owned(), sites, delay, seed, relays, voices, script, links, kills };
+        Ok(Self { scenario, rooms })
     }
 }

@@ -9,6 +9,7 @@ use toml::{Spanned, Value};
 use crate::files::error::{Cause, FileError, shortened};
 use crate::files::name;
 use crate::files::text::Text;
+use crate::noise::NoiseKind;
 
 pub(super) type Name = Spanned<String>;
 pub(super) type List<T> = Spanned<Vec<T>>;
@@ -29,6 +30,10 @@ pub(super) struct Keys {
     pub(super) link: Vec<LinkKeys>,
     #[serde(default)]
     pub(super) kill: Vec<KillKeys>,
+    #[serde(default)]
+    pub(super) noise: Vec<NoiseKeys>,
+    #[serde(default)]
+    pub(super) echo: Vec<EchoKeys>,
 }
 
 #[derive(Deserialize)]
@@ -64,6 +69,29 @@ pub(super) struct LinkKeys {
 pub(super) struct KillKeys {
     pub(super) at_s: Spanned<f64>,
     pub(super) target: Name,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a [[noise]] table")]
+pub(super) struct NoiseKeys {
+    pub(super) site: Name,
+    pub(super) file: Option<Name>,
+    pub(super) kind: Optional<NoiseKind>,
+    pub(super) level_db: Spanned<f64>,
+    pub(super) from_s: Optional<f64>,
+    pub(super) until_s: Optional<f64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an [[echo]] table")]
+pub(super) struct EchoKeys {
+    pub(super) site: Name,
+    pub(super) delay_ms: Spanned<f64>,
+    pub(super) gain_db: Spanned<f64>,
+    pub(super) reverb_ms: Optional<f64>,
+    pub(super) saturation_db: Optional<f64>,
+    pub(super) from_s: Optional<f64>,
+    pub(super) until_s: Optional<f64>,
 }
 
 /// The scenario's file. It checks a value, and names the value's line if it is wrong.

@@ -155,3 +155,22 @@ fn a_site_must_be_able_to_name_a_file() {
         assert!(message.starts_with("file:1: ") && message.contains("cannot name a file"), "{message}");
     }
 }
+
+#[test]
+fn a_noise_or_an_echo_that_cannot_be_made_is_refused_with_its_line() {
+    let with = |rule: &str| edited(&[("[[kill]]", &format!("{rule}\n[[kill]]"))]);
+    let noise = |keys| with(&format!("[[noise]]\nsite = 'Oslo'\n{keys}"));
+    assert!(noise("file = 'voice/a.opus'\nlevel_db = -40").is_ok());
+    for (refusal, expected) in [
+        (noise("level_db = -40"), ":18: this noise has no sound"),
+        (noise("kind = 'rain'\nlevel_db = -40"), ":19: unknown variant `rain`, expected one of `fan`"),
+        (noise("kind = 'fan'\nlevel_db = 40"), ":20: level_db"),
+        (noise("file = 'ping.txt'\nlevel_db = -40"), ":19: "),
+        (noise("file = 'voice/a.opus'\nkind = 'fan'\nlevel_db = -40"), ":20: file and kind are both given"),
+        (with("[[echo]]\nsite = 'Rome'\ndelay_ms = 50\ngain_db = -10"), ":18: "),
+        (with("[[echo]]\nsite = '*'\ndelay_ms = 50\ngain_db = nan"), ":20: gain_db"),
+    ] {
+        let refusal = refusal.unwrap_err();
+        assert!(refusal.contains(expected), "{refusal}");
+    }
+}

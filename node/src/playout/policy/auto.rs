@@ -117,7 +117,7 @@ impl Auto {
         let score = |margin: Span| {
             let (copies, unrepaired) = prospects.best(margin - usual);
             let rating = WIDEBAND_RATING
-                - delay_impairment((self.floor() + margin + BLOCK).as_ms())
+                - delay_impairment((self.floor() + margin + BLOCK + context.devices).as_ms())
                 - prospects.price(copies, margin - usual);
             let score_at = |scene: &Scene, margin| {
                 let upstream = if context.relayed { scene.share_over(&scene.repairs, margin) } else { 0.0 };

@@ -33,7 +33,7 @@ impl Policy for Gong {
     fn start(&mut self, context: &Context) -> Aim {
         let optimum = self.delays.choose(|sorted| {
             let late_shares = (0..sorted.len()).rev().map(|later| later as f64 / sorted.len() as f64);
-            least_impairing(context.network_loss, sorted.iter().copied().zip(late_shares))
+            least_impairing(context, sorted.iter().copied().zip(late_shares))
         });
         self.base = self.delays.latest();
         self.steady = Some(optimum.max(self.base));

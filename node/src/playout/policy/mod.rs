@@ -54,6 +54,8 @@ pub(crate) enum ArrivalKind {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Context {
     pub now: Time,
+    /// What the sound devices and the clean-up at both ends add to every delay here, from mouth to ear.
+    pub devices: Span,
     /// The share of the speaker's last thousand frames that never came, from 0 to 1.
     pub network_loss: f64,
     /// The longest delay that any listener needs for this speaker, once the coordinator has said.

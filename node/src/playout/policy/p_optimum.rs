@@ -31,10 +31,7 @@ impl Policy for POptimum {
         let delay = self.delays.choose(|sorted| {
             let fit = Weibull::fit(sorted)?;
             let waits = (0..=LONGEST_WAIT_MS).map(Span::ms);
-            least_impairing(
-                context.network_loss,
-                waits.map(|wait| (fit.location + wait, fit.share_beyond(wait))),
-            )
+            least_impairing(context, waits.map(|wait| (fit.location + wait, fit.share_beyond(wait))))
         });
         Aim::at(*self.playout.insert(delay))
     }

@@ -1,6 +1,6 @@
 //! What a build without the `devices` feature answers.
 
-use super::{DeviceChoice, DeviceEntry, DeviceError, Direction};
+use super::{DeviceConfig, DeviceEntry, DeviceError, Direction};
 use crate::runtime::{Loudspeaker, Microphone};
 
 /// Always fails: this build has no devices.
@@ -9,11 +9,11 @@ pub fn list_devices(_: Direction) -> Result<Vec<DeviceEntry>, DeviceError> {
 }
 
 /// Always fails: this build has no devices.
-pub fn device_microphone(_: DeviceChoice) -> Result<Microphone, DeviceError> {
+pub fn open_microphone(_: DeviceConfig) -> Result<Microphone, DeviceError> {
     Err(DeviceError::NotBuilt)
 }
 
 /// Always fails: this build has no devices.
-pub fn device_loudspeaker(_: DeviceChoice) -> Result<Box<dyn Loudspeaker>, DeviceError> {
+pub fn open_loudspeaker(_: DeviceConfig) -> Result<Box<dyn Loudspeaker>, DeviceError> {
     Err(DeviceError::NotBuilt)
 }

@@ -10,9 +10,10 @@ use proto::audio::{BLOCK, BLOCK_SAMPLES, Block, SAMPLE_RATE, SILENCE, duration_o
 use rtrb::{Consumer, Producer, RingBuffer};
 
 use super::card::Card;
+use super::downmix::Downmix;
 use super::keeper::Supply;
 use super::vitals::{HICCUP, Vitals};
-use super::{DeviceChoice, DeviceError, Direction};
+use super::{DeviceConfig, DeviceError, Direction};
 use crate::runtime::resample::Resampler;
 use crate::runtime::{Feed, Microphone};
 
@@ -20,14 +21,18 @@ use crate::runtime::{Feed, Microphone};
 const STALE: Span = Span::ms(200);
 
 /// A sound card as the microphone. While there is none that works, it hears silence.
-pub fn device_microphone(choice: DeviceChoice) -> Result<Microphone, DeviceError> {
+pub fn open_microphone(choice: DeviceConfig) -> Result<Microphone, DeviceError> {
     let (feed, microphone) = Microphone::channel();
     let (hand_over, supply) = mpsc::channel();
     let pump = thread::Builder::new().name("capture".into());
     let pump = pump.spawn(move || supply.recv().map(|supply| run(&supply, &feed)))?.thread().clone();
+    let only = choice.channel.map(|channel| usize::from(channel.get() - 1));
     let connect = move |card: &Card, vitals| {
-        let (mut callback, intake) = pair(vitals, pump.clone());
-        Ok((card.record(move |samples| callback.take(Instant::now(), samples))?, intake))
+        let channels = usize::from(card.channels());
+        // A device that stands in for the chosen one may lack the channel.
+        let downmix = Downmix::new(card.rate(), channels, only.filter(|&only| only < channels));
+        let (mut callback, intake) = pair(vitals, downmix, pump.clone());
+        Ok((card.record(move |age, samples| callback.take(Instant::now(), age, samples))?, intake))
     };
     hand_over.send(Supply::start(Direction::Input, choice, Box::new(connect))?).ok();
     Ok(microphone)
@@ -41,7 +46,8 @@ fn run(supply: &Supply<Intake>, feed: &Feed) {
         intake = supply.fresh().or(intake);
         match intake.as_mut().filter(|intake| intake.vitals.is_running(now)) {
             Some(intake) => {
-                intake.drain(now, |captured, block| wanted = feed.send(captured, block));
+                let latency = intake.vitals.latency() + intake.resampler.latency();
+                intake.drain(now, |captured, block| wanted = feed.send_delayed(captured, latency, block));
                 thread::park_timeout(HICCUP.to_duration());
             }
             None => {
@@ -53,25 +59,29 @@ fn run(supply: &Supply<Intake>, feed: &Feed) {
     }
 }
 
-fn pair(vitals: Arc<Vitals>, pump: Thread) -> (Callback, Intake) {
-    let (producer, ring) = RingBuffer::new(vitals.rate as usize);
+fn pair(vitals: Arc<Vitals>, downmix: Downmix, pump: Thread) -> (Callback, Intake) {
+    let channels = downmix.channels();
+    let (producer, ring) = RingBuffer::new(vitals.rate as usize * channels);
     let resampler = Resampler::new(vitals.rate, SAMPLE_RATE);
     (
-        Callback { ring: producer, vitals: vitals.clone(), pump },
-        Intake { ring, vitals, resampler, ready: vec![] },
+        Callback { ring: producer, channels, vitals: vitals.clone(), pump },
+        Intake { ring, vitals, downmix, resampler, ready: vec![] },
     )
 }
 
 /// The card's end.
 struct Callback {
     ring: Producer<f32>,
+    channels: usize,
     vitals: Arc<Vitals>,
     pump: Thread,
 }
 
 impl Callback {
-    fn take(&mut self, now: Instant, samples: &mut dyn ExactSizeIterator<Item = f32>) {
-        self.vitals.beat(now, samples.len());
+    fn take(&mut self, now: Instant, age: Span, samples: &mut dyn ExactSizeIterator<Item = f32>) {
+        let frames = samples.len() / self.channels;
+        self.vitals.beat(now, frames);
+        self.vitals.note_latency(age - self.vitals.length_of(frames as u64));
         if let Ok(space) = self.ring.write_chunk_uninit(samples.len()) {
             space.fill_from_iter(samples);
         }
@@ -83,6 +93,7 @@ impl Callback {
 struct Intake {
     ring: Consumer<f32>,
     vitals: Arc<Vitals>,
+    downmix: Downmix,
     resampler: Resampler,
     /// At 48 kHz, and less than a block between calls.
     ready: Vec<f32>,
@@ -92,10 +103,9 @@ impl Intake {
     /// Gives each whole block, with the moment of its last sample.
     fn drain(&mut self, now: Instant, mut give: impl FnMut(Instant, &Block)) {
         let Ok(waiting) = self.ring.read_chunk(self.ring.slots()) else { return };
-        if self.vitals.length_of(waiting.len() as u64) < STALE {
+        if self.vitals.length_of((waiting.len() / self.downmix.channels()) as u64) < STALE {
             let (first, second) = waiting.as_slices();
-            self.resampler.push(first, &mut self.ready);
-            self.resampler.push(second, &mut self.ready);
+            self.resampler.push(&self.downmix.mix(&[first, second].concat()), &mut self.ready);
         }
         waiting.commit_all();
 
@@ -125,11 +135,12 @@ mod tests {
     fn any_rate_and_period_become_blocks_of_the_same_sound_dated_by_their_last_sample() {
         for (rate, period) in [(8_000, 80), (44_100, 1024), (48_000, 333), (96_000, 4096)] {
             let vitals = Arc::new(Vitals::new(rate, Instant::now()));
-            let (mut callback, mut intake) = pair(vitals.clone(), thread::current());
+            let (mut callback, mut intake) =
+                pair(vitals.clone(), Downmix::new(vitals.rate, 1, None), thread::current());
             let mut heard = Vec::new();
             for start in (0..2 * rate as usize).step_by(period) {
                 let now = vitals.opened + vitals.length_of((start + period) as u64).to_duration();
-                callback.take(now, &mut (start..start + period).map(|sample| tone(sample, rate)));
+                callback.take(now, Span::ZERO, &mut (start..start + period).map(|sample| tone(sample, rate)));
                 intake.drain(now, |captured, block| {
                     heard.extend_from_slice(block);
                     let error = vitals.age(captured) - duration_of(heard.len());
@@ -145,14 +156,17 @@ mod tests {
     #[test]
     fn nothing_that_waited_through_a_stall_is_heard() {
         let vitals = Arc::new(Vitals::new(SAMPLE_RATE, Instant::now()));
-        let (mut callback, mut intake) = pair(vitals.clone(), thread::current());
+        let (mut callback, mut intake) =
+            pair(vitals.clone(), Downmix::new(vitals.rate, 1, None), thread::current());
         let at = |ms| vitals.opened + Duration::from_millis(ms);
-        (0..30).for_each(|block| callback.take(at(10 * block), &mut [0.5; BLOCK_SAMPLES].into_iter()));
+        (0..30).for_each(|block| {
+            callback.take(at(10 * block), Span::ZERO, &mut [0.5; BLOCK_SAMPLES].into_iter())
+        });
         intake.drain(at(300), |_, _| panic!("a stale block"));
         assert!(vitals.is_running(at(300)));
 
         // A sound server hands over all that it has kept.
-        callback.take(at(30_000), &mut [0.5; BLOCK_SAMPLES].into_iter());
+        callback.take(at(30_000), Span::ZERO, &mut [0.5; BLOCK_SAMPLES].into_iter());
         assert!(!vitals.is_running(at(30_000)));
     }
 }

@@ -1,15 +1,17 @@
-//! Opening a card in the format that it prefers, and converting between that and mono.
+//! Opening a card in the format that it prefers, and converting its samples.
 
 use std::fmt;
+use std::num::NonZeroU16;
 
 use cpal::traits::{DeviceTrait, StreamTrait};
 use cpal::{
-    BufferSize, Data, Device, Error, ErrorKind, FromSample, I24, Sample, SampleFormat, Stream, StreamConfig,
-    SupportedBufferSize, SupportedStreamConfig, U24,
+    BufferSize, Data, Device, Error, ErrorKind, FromSample, I24, InputCallbackInfo, OutputCallbackInfo,
+    Sample, SampleFormat, Stream, StreamConfig, SupportedBufferSize, SupportedStreamConfig, U24,
 };
+use proto::Span;
 use rtrb::{Consumer, RingBuffer};
 
-use super::{DeviceChoice, Direction};
+use super::{DeviceConfig, Direction};
 
 /// Speech goes to the front left and right, and not to a subwoofer.
 const FRONT_CHANNELS: usize = 2;
@@ -61,16 +63,29 @@ pub(super) struct Running {
 }
 
 impl Card {
-    pub(super) fn new(device: Device, direction: Direction, choice: &DeviceChoice) -> Result<Self, Error> {
+    pub(super) fn new(device: Device, direction: Direction, choice: &DeviceConfig) -> Result<Self, Error> {
         let mut format = preferred(&device, direction)?;
-        if let Some(rate) = choice.rate {
+        let least = choice.channel.map_or(1, NonZeroU16::get);
+        if choice.rate.is_some() || format.channels() < least {
             let ranges: Vec<_> = match direction {
                 Direction::Input => device.supported_input_configs()?.collect(),
                 Direction::Output => device.supported_output_configs()?.collect(),
             };
-            let fitting = ranges.into_iter().filter(|range| range.contains_rate(rate));
-            let best = fitting.max_by(|one, other| one.cmp_default_heuristics(other));
-            format = best.map_or(format, |range| range.with_sample_rate(rate));
+            let most = ranges.iter().map(|range| range.channels()).max().unwrap_or_default();
+            let channels =
+                ranges.iter().map(|range| range.channels()).filter(|&count| count >= least.min(most));
+            let channels = channels.min().filter(|_| format.channels() < least);
+            let best_at = |rate| {
+                let ranges =
+                    ranges.iter().filter(|range| channels.is_none_or(|count| range.channels() == count));
+                let fitting =
+                    ranges.filter(|range| range.contains_rate(rate) && range.channels() >= least.min(most));
+                fitting
+                    .max_by(|one, other| one.cmp_default_heuristics(other))
+                    .map(|range| range.with_sample_rate(rate))
+            };
+            let wider = || channels.and_then(|_| best_at(format.sample_rate()));
+            format = choice.rate.and_then(best_at).or_else(wider).unwrap_or(format);
         }
         if format.sample_format().is_dsd() || format.sample_rate() == 0 {
             return Err(ErrorKind::UnsupportedConfig.into());
@@ -92,30 +107,36 @@ impl Card {
         self.config.sample_rate
     }
 
-    /// Calls back with each period of sound, as mono.
+    pub(super) fn channels(&self) -> u16 {
+        self.config.channels
+    }
+
+    /// Calls back with how long ago each period began, and its interleaved samples.
     pub(super) fn record(
         &self,
-        mut take: impl FnMut(&mut dyn ExactSizeIterator<Item = f32>) + Send + 'static,
+        mut take: impl FnMut(Span, &mut dyn ExactSizeIterator<Item = f32>) + Send + 'static,
     ) -> Result<Running, Error> {
-        let (channels, format) = (self.config.channels.into(), self.format.0.sample_format());
+        let format = self.format.0.sample_format();
         let (report, errors) = error_ring();
-        let callback = move |data: &Data, _: &_| {
-            with_sample_type!(format, T => take(&mut mono(data.as_slice::<T>().unwrap_or_default(), channels)));
+        let callback = move |data: &Data, info: &InputCallbackInfo| {
+            let age = info.timestamp().callback.duration_since(info.timestamp().capture).into();
+            with_sample_type!(format, T => take(age, &mut floats(data.as_slice::<T>().unwrap_or_default())));
         };
         start(self.device.build_input_stream_raw(self.config, format, callback, report, None)?, errors)
     }
 
-    /// Calls back for each period with its length, and with a function that takes its samples one by one.
+    /// Calls back with how soon each period will be heard, its length, and a function that takes its samples.
     pub(super) fn play(
         &self,
-        mut give: impl FnMut(usize, &mut dyn FnMut(f32)) + Send + 'static,
+        mut give: impl FnMut(Span, usize, &mut dyn FnMut(f32)) + Send + 'static,
     ) -> Result<Running, Error> {
         let (channels, format) = (usize::from(self.config.channels), self.format.0.sample_format());
         let (report, errors) = error_ring();
-        let callback = move |data: &mut Data, _: &_| {
+        let callback = move |data: &mut Data, info: &OutputCallbackInfo| {
+            let wait = info.timestamp().playback.duration_since(info.timestamp().callback).into();
             with_sample_type!(format, T => {
                 let samples = data.as_slice_mut::<T>().unwrap_or_default();
-                give(samples.len() / channels, &mut spread(samples, channels));
+                give(wait, samples.len() / channels, &mut spread(samples, channels));
             });
         };
         start(self.device.build_output_stream_raw(self.config, format, callback, report, None)?, errors)
@@ -153,13 +174,11 @@ fn error_ring() -> (impl FnMut(Error) + Send + 'static, Consumer<Error>) {
     (report, errors)
 }
 
-fn mono<T: Sample>(samples: &[T], channels: usize) -> impl ExactSizeIterator<Item = f32>
+fn floats<T: Sample>(samples: &[T]) -> impl ExactSizeIterator<Item = f32>
 where
     f32: FromSample<T>,
 {
-    let mean =
-        move |frame: &[T]| frame.iter().map(|&one| f32::from_sample(one)).sum::<f32>() / channels as f32;
-    samples.chunks_exact(channels).map(mean)
+    samples.iter().map(|&sample| f32::from_sample(sample))
 }
 
 /// Silences the samples, and gives a function that fills their next frame.
@@ -188,11 +207,12 @@ mod tests {
             with_sample_type!(format, T => {
                 let mut samples = vec![T::from_sample(0.3_f32); 5 * channels];
                 [0.5, -0.25, 1.5, -1.5].into_iter().for_each(spread(&mut samples, channels));
-                heard.extend(mono(&samples, channels));
+                heard.extend(floats(&samples));
             });
-            let share = channels.min(FRONT_CHANNELS) as f32 / channels as f32;
-            assert_eq!(heard.len(), 5);
-            for (heard, played) in heard.iter().zip([0.5, -0.25, 1.0, -1.0, 0.0]) {
+            assert_eq!(heard.len(), 5 * channels);
+            for (index, heard) in heard.iter().enumerate() {
+                let played = [0.5, -0.25, 1.0, -1.0, 0.0][index / channels];
+                let share = f32::from(index % channels < FRONT_CHANNELS);
                 assert!(
                     (heard - share * played).abs() < 0.01,
                     "{format} in {channels}: {heard} for {played}"

@@ -13,7 +13,7 @@ use tracing::{debug, info, warn};
 
 use super::card::{self, Card, Running};
 use super::vitals::{Checkup, Fault, RUN_UP, Vitals};
-use super::{DeviceChoice, DeviceError, Direction, catalog};
+use super::{DeviceConfig, DeviceError, Direction, catalog};
 
 const CHECK_PERIOD: Duration = Duration::from_millis(100);
 /// How often a missing device is looked for.
@@ -31,10 +31,10 @@ pub(super) struct Supply<End> {
 }
 
 impl<End: Send + 'static> Supply<End> {
-    /// A device that was asked for by name must work now. The default may come later.
+    /// A device that was asked for by name, or for a channel, must work now. The default may come later.
     pub(super) fn start(
         direction: Direction,
-        mut choice: DeviceChoice,
+        mut choice: DeviceConfig,
         connect: Connect<End>,
     ) -> Result<Self, DeviceError> {
         choice.name.take_if(|name| name == "default");
@@ -42,7 +42,8 @@ impl<End: Send + 'static> Supply<End> {
         let (tell, outcome) = mpsc::channel();
         let keeper = Keeper { direction, choice, connect, ends: sender };
         thread::Builder::new().name(direction.to_string()).spawn(move || {
-            match keeper.choice.name.as_deref().map(|name| keeper.open(Some(name))).transpose() {
+            let DeviceConfig { name, channel, .. } = &keeper.choice;
+            match (name.is_some() || channel.is_some()).then(|| keeper.open(name.as_deref())).transpose() {
                 Ok(first) => {
                     drop(tell);
                     keeper.keep(first, &unwanted);
@@ -61,7 +62,7 @@ impl<End: Send + 'static> Supply<End> {
 
 struct Keeper<End> {
     direction: Direction,
-    choice: DeviceChoice,
+    choice: DeviceConfig,
     connect: Connect<End>,
     ends: Sender<End>,
 }
@@ -118,6 +119,12 @@ impl<End> Keeper<End> {
         let (device, name) = catalog::find(direction, wanted)?;
         let unusable = |fault: Fault| DeviceError::Unusable(direction, name.clone(), fault.to_string());
         let mut card = Card::new(device, direction, &self.choice).map_err(|error| unusable(error.into()))?;
+        let stands_in = wanted != self.choice.name.as_deref();
+        if let Some(channel) =
+            self.choice.channel.filter(|channel| channel.get() > card.channels() && !stands_in)
+        {
+            return Err(DeviceError::NoChannel(name, card.channels(), channel));
+        }
         let vitals = Arc::new(Vitals::new(card.rate(), Instant::now()));
         let mut connected = (self.connect)(&card, vitals.clone());
         if connected.as_ref().is_err_and(|error| error.kind() == cpal::ErrorKind::UnsupportedConfig) {
@@ -126,7 +133,6 @@ impl<End> Keeper<End> {
         }
         let (running, end) = connected.map_err(|error| unusable(error.into()))?;
 
-        let stands_in = wanted != self.choice.name.as_deref();
         let mut in_use =
             InUse { name: name.clone(), stands_in, running, vitals, checkup: Checkup::default() };
         if let Err(fault) = in_use.run_up() {

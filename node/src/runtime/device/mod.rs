@@ -17,20 +17,26 @@ mod card;
 #[cfg(feature = "devices")]
 mod catalog;
 #[cfg(feature = "devices")]
+mod downmix;
+#[cfg(feature = "devices")]
 mod keeper;
 #[cfg(feature = "devices")]
 mod playback;
 #[cfg(feature = "devices")]
 mod vitals;
 
+use std::num::NonZeroU16;
 use std::{fmt, io};
 
 use proto::Span;
+use proto::audio::BLOCK;
+
+use super::{Loudspeaker, Microphone};
 
 #[cfg(not(feature = "devices"))]
-pub use self::absent::{device_loudspeaker, device_microphone, list_devices};
+pub use self::absent::{list_devices, open_loudspeaker, open_microphone};
 #[cfg(feature = "devices")]
-pub use self::{capture::device_microphone, catalog::list_devices, playback::device_loudspeaker};
+pub use self::{capture::open_microphone, catalog::list_devices, playback::open_loudspeaker};
 
 /// Which way sound goes through a device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +56,43 @@ impl fmt::Display for Direction {
     }
 }
 
-/// Which device to use, and how.
+/// Which device to use, and how. The default is the system's own device, as it prefers to run.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DeviceConfig {
+    /// Its id, its name or a part of either; none for the system's default.
+    pub name: Option<String>,
+    /// How much sound it should move at a time. It gets the nearest that it can do.
+    pub period: Span,
+    /// The sample rate to ask for, if it has that one, in place of the one that it prefers.
+    pub rate: Option<u32>,
+    /// The only channel of a microphone to listen to, counting from 1.
+    pub channel: Option<NonZeroU16>,
+}
+
+impl Default for DeviceConfig {
+    fn default() -> Self {
+        Self { name: None, period: BLOCK, rate: None, channel: None }
+    }
+}
+
+impl From<DeviceChoice> for DeviceConfig {
+    fn from(DeviceChoice { name, period, rate }: DeviceChoice) -> Self {
+        Self { name, period, rate, channel: None }
+    }
+}
+
+/// [`open_microphone`] for a [`DeviceChoice`].
+pub fn device_microphone(choice: DeviceChoice) -> Result<Microphone, DeviceError> {
+    open_microphone(choice.into())
+}
+
+/// [`open_loudspeaker`] for a [`DeviceChoice`].
+pub fn device_loudspeaker(choice: DeviceChoice) -> Result<Box<dyn Loudspeaker>, DeviceError> {
+    open_loudspeaker(choice.into())
+}
+
+/// The part of a [`DeviceConfig`] that can be written as a literal.
 #[derive(Clone, Debug)]
 pub struct DeviceChoice {
     /// Its id, its name or a part of either; none for the system's default.
@@ -93,6 +135,9 @@ pub enum DeviceError {
     /// The device of that name is there, and does not work.
     #[error("cannot use the {0} {1:?}: {2}; `turnwise devices` lists the others")]
     Unusable(Direction, String, String),
+    /// The microphone of that name has so many channels, and not the one that was asked for.
+    #[error("the microphone {0:?} has no channel {2}; choose from 1 to {1}")]
+    NoChannel(String, u16, NonZeroU16),
     /// The system would not start a thread.
     #[error("cannot start a thread for the sound device: {0}")]
     Thread(#[from] io::Error),

@@ -8,7 +8,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicI64};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::time::Instant;
 
 use proto::Span;
@@ -18,7 +18,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use super::card::Card;
 use super::keeper::Supply;
 use super::vitals::{HICCUP, Vitals};
-use super::{DeviceChoice, DeviceError, Direction};
+use super::{DeviceConfig, DeviceError, Direction};
 use crate::runtime::Loudspeaker;
 use crate::runtime::resample::Resampler;
 
@@ -30,10 +30,14 @@ const MARGIN_STEP: Span = Span::ms(5);
 const MARGIN_DECAY: Span = Span::micros(2);
 
 /// A sound card as the loudspeaker. While there is none that works, the system's clock keeps the call going.
-pub fn device_loudspeaker(choice: DeviceChoice) -> Result<Box<dyn Loudspeaker>, DeviceError> {
+pub fn open_loudspeaker(choice: DeviceConfig) -> Result<Box<dyn Loudspeaker>, DeviceError> {
     let connect = |card: &Card, vitals| {
         let (mut callback, outlet) = pair(vitals);
-        Ok((card.play(move |frames, put| callback.give(Instant::now(), frames, put))?, outlet))
+        let running = card.play(move |wait, frames, put| {
+            callback.vitals.note_latency(wait);
+            callback.give(Instant::now(), frames, put);
+        });
+        Ok((running?, outlet))
     };
     let supply = Supply::start(Direction::Output, choice, Box::new(connect))?;
     Ok(Box::new(Playback { supply, pacer: Pacer { outlet: None, live: false, next: Instant::now() } }))
@@ -55,6 +59,10 @@ impl Loudspeaker for Playback {
     fn play(&mut self, block: &Block) -> io::Result<()> {
         self.pacer.play(block);
         Ok(())
+    }
+
+    fn latency(&self) -> Span {
+        self.pacer.outlet.as_ref().filter(|_| self.pacer.live).map_or(Span::ZERO, Outlet::latency)
     }
 }
 
@@ -91,6 +99,8 @@ impl Pacer {
 struct Gauge {
     /// When sample 0 would have been taken, in microseconds since the card was opened.
     epoch: AtomicI64,
+    /// How many samples the card takes at a time.
+    period: AtomicU64,
     ran_dry: AtomicBool,
 }
 
@@ -126,6 +136,7 @@ impl Callback {
             chunk.into_iter().for_each(put);
         }
         let was_fed = std::mem::replace(&mut self.fed, !stale && waiting >= frames);
+        self.gauge.period.store(frames as u64, Relaxed);
         self.gauge.ran_dry.fetch_or(was_fed && !stale && !self.fed, Relaxed);
         self.gauge
             .epoch
@@ -150,6 +161,12 @@ impl Outlet {
     fn due(&self) -> Instant {
         let dry = Span::micros(self.gauge.epoch.load(Relaxed)) + self.vitals.length_of(self.written);
         self.vitals.opened + (dry - self.margin).to_duration()
+    }
+
+    /// A block waits for the margin, and then for the period that it falls in to be played.
+    fn latency(&self) -> Span {
+        let period = self.vitals.length_of(self.gauge.period.load(Relaxed));
+        self.margin + period + self.resampler.latency() + self.vitals.latency()
     }
 
     fn write(&mut self, block: &Block) {

@@ -21,6 +21,9 @@ const SAME_RATE: f64 = 0.01;
 /// No change of rate explains a card that is this many times too fast.
 const NO_CLOCK: f64 = 25.0;
 
+/// How many callbacks a card's delay is averaged over.
+const LATENCY_CALLBACKS: i64 = 64;
+
 /// Why a card has to be opened again.
 #[derive(Debug, PartialEq, thiserror::Error)]
 pub(super) enum Fault {
@@ -50,11 +53,13 @@ pub(super) struct Vitals {
     /// When the next callback should come, in microseconds since `opened`.
     expected: AtomicI64,
     stalled: AtomicBool,
+    /// The mean of the delays that the card has reported, in microseconds.
+    latency: AtomicI64,
 }
 
 impl Vitals {
     pub(super) fn new(rate: u32, opened: Instant) -> Self {
-        Self { rate, opened, frames: 0.into(), expected: 0.into(), stalled: false.into() }
+        Self { rate, opened, frames: 0.into(), expected: 0.into(), stalled: false.into(), latency: 0.into() }
     }
 
     /// Notes a callback for so many frames.
@@ -62,6 +67,16 @@ impl Vitals {
         self.stalled.fetch_or(self.lateness(now) > STALL && self.has_started(), Relaxed);
         self.frames.fetch_add(frames as u64, Relaxed);
         self.expected.store((self.age(now) + self.length_of(frames as u64)).as_micros(), Release);
+    }
+
+    /// Notes the delay that the card reports between a callback and its own socket. That swings by a period.
+    pub(super) fn note_latency(&self, reported: Span) {
+        let mean = self.latency() + (reported.clamp(Span::ZERO, STALL) - self.latency()) / LATENCY_CALLBACKS;
+        self.latency.store(mean.as_micros(), Relaxed);
+    }
+
+    pub(super) fn latency(&self) -> Span {
+        Span::micros(self.latency.load(Relaxed))
     }
 
     pub(super) fn has_started(&self) -> bool {

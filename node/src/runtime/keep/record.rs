@@ -12,13 +12,14 @@ use proto::{Name, Time};
 
 use super::Keeper;
 use super::folder::{FILES, Folder, stem};
+use crate::limiter::Limiter;
 use crate::runtime::spool::Spool;
 use crate::runtime::wav::Wav;
 
 /// Ten seconds of a busy disk.
 const QUEUED: usize = 1000;
 /// How many blocks the recording runs behind the loudspeaker, so that the microphone's are there to mix in.
-const LAG_BLOCKS: usize = 30;
+const LAG_BLOCKS: usize = 60;
 /// An error of more samples than this (150 ms) is a gap in the input, and not jitter.
 const GAP: f64 = 7200.0;
 /// The mean error, in samples (2 ms), past which a sample is slipped.
@@ -133,9 +134,23 @@ impl Tape {
 
 struct Files {
     folder: Folder,
-    mix: Wav,
-    own: Wav,
-    others: BTreeMap<Name, Wav>,
+    mix: Track,
+    own: Track,
+    others: BTreeMap<Name, Track>,
+}
+
+/// A file behind a limiter: a sum of voices can pass full scale, and so can a decoder's output.
+struct Track {
+    wav: Wav,
+    limiter: Limiter,
+}
+
+impl Track {
+    fn write_at(&mut self, position: u64, block: &Block) -> io::Result<()> {
+        let mut block = *block;
+        self.limiter.limit(&mut block);
+        self.wav.write_at(position, &block)
+    }
 }
 
 impl Files {
@@ -155,9 +170,9 @@ impl Files {
     }
 }
 
-fn create(folder: &Folder, stem: String) -> io::Result<Wav> {
+fn create(folder: &Folder, stem: String) -> io::Result<Track> {
     let (file, path) = folder.create(stem)?;
-    Wav::new(file, path)
+    Ok(Track { wav: Wav::new(file, path)?, limiter: Limiter::default() })
 }
 
 #[cfg(test)]
@@ -209,6 +224,25 @@ mod tests {
             let offset = worst_offset_in_an_hour(Span::micros(block));
             println!("blocks of {block} µs: at most {offset:?} apart");
             assert!(offset < Span::ms(20));
+        }
+    }
+
+    #[test]
+    fn two_loud_voices_at_once_do_not_clip_any_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let (oslo, lima): (Name, Name) = ("oslo".parse().unwrap(), "lima".parse().unwrap());
+        let mut recorder = Recorder::start(folder.path(), &oslo).unwrap();
+        let tone =
+            |peak: f32| std::array::from_fn(|n| peak * (n as f32 * std::f32::consts::TAU / 240.0).sin());
+        for now in (0..50).map(|block| Time::ORIGIN + BLOCK * block) {
+            recorder.captured(now, &tone(0.9));
+            recorder.played(now, &tone(0.9), [(&lima, &tone(1.2))].into_iter());
+        }
+        recorder.finish().unwrap();
+        for file in ["mix.wav", "track-lima.wav"] {
+            let samples = hound::WavReader::open(folder.path().join(file)).unwrap().into_samples::<i16>();
+            let peak = samples.map(|sample| sample.unwrap().unsigned_abs()).max().unwrap();
+            assert!((30_000..32_000).contains(&peak), "{file} peaks at {peak}");
         }
     }
 

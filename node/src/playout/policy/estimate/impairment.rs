@@ -3,15 +3,17 @@
 use proto::Span;
 use quality::{emodel, opus};
 
+use crate::playout::policy::Context;
+
 /// Of the candidates, each a playout delay and the share of arriving frames that would be late for it,
 /// the delay whose lag and loss together take least off the E-model's rating.
 pub(crate) fn least_impairing(
-    network_loss: f64,
+    context: &Context,
     candidates: impl Iterator<Item = (Span, f64)>,
 ) -> Option<Span> {
     let impairments = candidates.map(|(delay, late)| {
-        let loss = network_loss + (1.0 - network_loss) * late;
-        (delay, emodel::delay_impairment(delay.as_ms()) + opus::impairment(loss))
+        let loss = context.network_loss + (1.0 - context.network_loss) * late;
+        (delay, emodel::delay_impairment((delay + context.devices).as_ms()) + opus::impairment(loss))
     });
     impairments.min_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(delay, _)| delay)
 }
