@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
 use coordinator::planner::Planner;
-use coordinator::runtime::{DEFAULT_ROOM, Options, PublicAddress, Server, State};
+use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State};
 
 use crate::address::{http_address, udp_address};
 use crate::logging;
@@ -34,11 +34,11 @@ pub(crate) struct Args {
     planner: Planner,
     /// The most rooms at a time
     #[arg(long, env = "TURNWISE_MAX_ROOMS", value_name = "N")]
-    #[arg(default_value_t = Options::default().max_rooms, value_parser = at_least_one())]
+    #[arg(default_value_t = ServerConfig::default().max_rooms, value_parser = at_least_one())]
     max_rooms: usize,
     /// The most nodes at a time, in all rooms together
     #[arg(long, env = "TURNWISE_MAX_CONNECTIONS", value_name = "N")]
-    #[arg(default_value_t = Options::default().max_connections, value_parser = at_least_one())]
+    #[arg(default_value_t = ServerConfig::default().max_connections, value_parser = at_least_one())]
     max_connections: usize,
     #[command(flatten)]
     pub(crate) logging: logging::Args,
@@ -78,16 +78,11 @@ async fn serve(args: Args) -> anyhow::Result<()> {
     let socket = proto::net::bind(args.listen)?;
     let directory = args.home.state_dir()?;
     let state = State::open_or_create(&directory)?;
-    let options = Options {
-        planner: args.planner,
-        public_addresses: args.home.public_address,
-        invite_file: args.invite_file,
-        http: args.http,
-        redis: args.redis,
-        max_rooms: args.max_rooms,
-        max_connections: args.max_connections,
-    };
-    let server = Server::start(options, state, socket).await?;
+    let mut config = ServerConfig::default();
+    (config.planner, config.public_addresses) = (args.planner, args.home.public_address);
+    (config.invite_file, config.http, config.redis) = (args.invite_file, args.http, args.redis);
+    (config.max_rooms, config.max_connections) = (args.max_rooms, args.max_connections);
+    let server = Server::open(config, state, socket).await?;
 
     // Anything but a terminal may be a log, and an invite is a secret.
     if io::stdout().is_terminal() {

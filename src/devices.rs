@@ -5,8 +5,8 @@ mod flags;
 
 use std::io::{self, Write};
 
+use audio::{Direction, list_devices};
 use comfy_table::{Table, presets};
-use node::runtime::{Direction, list_devices};
 
 pub(crate) use flags::DeviceArgs;
 

@@ -8,7 +8,7 @@ use anyhow::{anyhow, ensure};
 
 use crate::address::http_address;
 
-const PATIENCE: Duration = Duration::from_secs(3);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -30,8 +30,8 @@ pub(crate) fn run(Args { mut http }: Args) -> anyhow::Result<()> {
 
 /// The start of the answer, up to its status code.
 fn ask(address: SocketAddr) -> io::Result<[u8; "HTTP/1.0 200".len()]> {
-    let mut stream = TcpStream::connect_timeout(&address, PATIENCE)?;
-    stream.set_read_timeout(Some(PATIENCE))?;
+    let mut stream = TcpStream::connect_timeout(&address, REQUEST_TIMEOUT)?;
+    stream.set_read_timeout(Some(REQUEST_TIMEOUT))?;
     stream.write_all(format!("GET /healthz HTTP/1.0\r\nHost: {address}\r\n\r\n").as_bytes())?;
     let mut status = [0; _];
     stream.read_exact(&mut status)?;

@@ -9,7 +9,6 @@ mod address;
 mod coordinator;
 mod demo;
 mod devices;
-mod diagnosis;
 mod health;
 mod invite;
 mod lab;
@@ -19,7 +18,6 @@ mod node;
 mod plan;
 mod same_file;
 mod signal;
-mod summary;
 mod terminal;
 
 use std::process::ExitCode;
@@ -97,7 +95,7 @@ fn main() -> ExitCode {
 fn report_panics_on_a_plain_terminal() {
     let report = panic::take_hook();
     panic::set_hook(Box::new(move |panic| {
-        if !::node::runtime::panic_is_contained() {
+        if !audio::panic_is_contained() {
             terminal::give_back();
             report(panic);
         }

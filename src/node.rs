@@ -8,17 +8,18 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use node::runtime::{Call, Options, Remote, Sound, serve_metrics};
-use node::{Command, Equalize, Input, Playout, Repair, SecondPath, Settings};
+use node::runtime::{Call, CallConfig, Remote, SharedSocket, serve_metrics};
+use node::summary::Summary;
+use node::{Equalize, Input, Playout, Repair, Request, SecondPath, Settings, Status};
 use proto::control::Profile;
 use proto::invite::Invite;
 use proto::{Bitrate, Name};
+use tokio::sync::watch;
 
 use crate::address::{http_address, udp_address};
 use crate::logging;
 use crate::signal::{hangup_signal, stop_signal};
-use crate::summary::Summary;
-use crate::terminal::{self, Journal, Screen};
+use crate::terminal::{self, LogBuffer, Screen};
 
 /// Several times the longest invite, even in UTF-16.
 const INVITE_FILE_BYTES: u64 = 64 * 1024;
@@ -99,51 +100,67 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         let advice = "a relay has no sound; leave out --input, --output, --record and --leave-at-end\n";
         clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, advice).exit();
     }
-    let journal = args.wants_screen().then(Journal::new);
-    match &journal {
-        Some(journal) => args.logging.init_into(journal.clone()),
+    let log_buffer = args.wants_screen().then(LogBuffer::new);
+    match &log_buffer {
+        Some(log_buffer) => args.logging.init_into(log_buffer.clone()),
         None => args.logging.init(),
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let outcome = runtime.block_on(take_part(args, journal));
+    let outcome = runtime.block_on(take_part(args, log_buffer));
     // A look-up of a host name may still hang.
     runtime.shutdown_background();
     outcome
 }
 
-async fn take_part(args: Args, journal: Option<Journal>) -> anyhow::Result<()> {
-    let (invite, settings) = (args.invite()?, args.settings());
-    let socket = proto::net::bind(args.network.listen)?;
-    let sound = if args.relay_only { Sound::default() } else { args.sound.open()? };
+async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<()> {
+    let mut config = CallConfig::new(args.invite()?, args.settings());
+    config.socket = Some(SharedSocket::bind(args.network.listen)?);
+    if !args.relay_only {
+        args.sound.open(&mut config)?;
+    }
     // Opening a named pipe may wait for ever, so until here a signal ends the process in the usual way.
     let stop = stop_signal()?;
-    let options = Options { record: args.record, trace: args.network.trace, leave_at_end: args.leave_at_end };
-    let me = Profile { recording: options.record.is_some(), ..settings.profile.clone() };
-    let call = Call::new(invite, settings, socket, sound, options)?;
+    (config.record, config.trace, config.leave_at_end) = (args.record, args.network.trace, args.leave_at_end);
+    let me = Profile { recording: config.record.is_some(), ..config.settings.profile.clone() };
+    let call = Call::with_config(config)?;
     if let Some(address) = args.network.http {
         let address = serve_metrics(address, call.status())?;
         tracing::info!(%address, "serving metrics");
     }
     leave_at(stop, call.remote());
     // Without a screen it stays as it was set, so that `nohup` works.
-    if journal.is_some() {
+    if log_buffer.is_some() {
         leave_at(hangup_signal()?, call.remote());
     }
-    let summary = (!args.relay_only).then(|| tokio::spawn(Summary::gather(call.status())));
-    let screen = journal.map(|journal| Screen::open(me, &call, journal)).transpose();
+    let summary = (!args.relay_only).then(|| tokio::spawn(summarize(call.status())));
+    let screen = log_buffer.map(|log_buffer| Screen::open(me, &call, log_buffer)).transpose();
     let screen = screen.context("cannot take the terminal over; --plain does without")?;
     let outcome = call.run().await.inspect(|_| tracing::info!("hung up"));
     drop(screen);
     if let Some(summary) = summary {
-        summary.await?.tell(args.logging.is_json());
+        for line in summary.await?.lines() {
+            match args.logging.is_json() {
+                true => tracing::info!(summary = true, "{}", line.trim_start()),
+                false => tell!("{line}"),
+            }
+        }
     }
     Ok(outcome.map(drop)?)
+}
+
+/// Follows a call until it is over.
+async fn summarize(mut status: watch::Receiver<Status>) -> Summary {
+    let mut summary = Summary::default();
+    while status.changed().await.is_ok() {
+        summary.observe(&status.borrow_and_update());
+    }
+    summary
 }
 
 fn leave_at(signal: impl Future<Output = ()> + Send + 'static, remote: Remote) {
     tokio::spawn(async move {
         signal.await;
-        remote.send(Command::Leave);
+        remote.request(Request::Leave);
     });
 }
 

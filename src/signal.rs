@@ -1,4 +1,4 @@
-//! Being told to stop.
+//! The signals that stop the process.
 
 use std::io;
 

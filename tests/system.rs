@@ -12,11 +12,13 @@ mod system {
     #[cfg(all(feature = "devices", target_os = "linux"))]
     mod devices;
     mod keeping;
+    mod library;
     mod listen;
     mod live_page;
     mod nat;
     mod plan;
     mod redis;
+    mod released;
     mod report;
     mod terminal;
     mod testbed;

@@ -2,13 +2,19 @@
 //!
 //! [`Coordinator`] is the logic, with no I/O and no clock. [`runtime`] puts it on a network.
 
+mod compat;
+mod counters;
 mod machine;
+mod outbox;
 pub mod planner;
 mod room;
 pub mod runtime;
 pub mod snapshot;
 mod token;
 
-pub use machine::{Action, Connection, Coordinator, Settings};
+pub use compat::Action;
+pub use machine::{Coordinator, Settings};
+pub use outbox::{Connection, Output};
+pub use room::Peer;
 use token::Ban;
 pub use token::Secret;

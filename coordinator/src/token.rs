@@ -1,4 +1,4 @@
-//! The right to enter a room: claims, and their HMAC under the coordinator's secret.
+//! Admission tokens: claims, and their HMAC under the coordinator's secret.
 //!
 //! An *invite's* token works for whoever holds it. A *pass* is given on admission and works for one key
 //! only, so that a call can find its coordinator again after the invite has expired.

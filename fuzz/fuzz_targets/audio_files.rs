@@ -5,7 +5,7 @@
 use std::panic;
 
 use libfuzzer_sys::fuzz_target;
-use node::runtime::AudioFile;
+use audio::AudioFile;
 
 /// Half a second. A few bytes of FLAC can hold minutes of silence.
 const BLOCKS: usize = 50;

@@ -12,11 +12,13 @@ mod noise;
 pub mod outcome;
 mod report;
 pub mod runtime;
+mod setup;
 mod speech;
 pub mod study;
 mod talk;
 
-pub use call::{Call, Keep, Sending, Setup};
+pub use call::{Call, Sending};
 pub use network::Network;
 pub use outcome::{Figures, Outcome};
+pub use setup::{Keep, Setup};
 pub use talk::Turn;

@@ -8,7 +8,7 @@ use proto::audio::FRAME;
 use crate::files::{Gilbert, LinkRule, Scenario};
 
 /// The way between two hosts of one site, such as the first site's node and the coordinator.
-const NEXT_DOOR: Span = Span::micros(500);
+const LOCAL_DELAY: Span = Span::micros(500);
 
 /// The links between a scenario's sites. It reads no clock, so virtual and real time can both use it.
 pub struct Network {
@@ -54,7 +54,7 @@ impl Network {
     /// packets must be offered in the order of their sending.
     pub(crate) fn carry(&mut self, from: usize, to: usize, sent: Span, bytes: usize) -> Option<Span> {
         if from == to {
-            return Some(sent + NEXT_DOOR);
+            return Some(sent + LOCAL_DELAY);
         }
         if self.cut.contains(&(from, to)) {
             return None;
@@ -88,7 +88,7 @@ impl Network {
     }
 
     pub(crate) fn round_trip(&self, a: usize, b: usize) -> Span {
-        (self.delay[a][b] + self.delay[b][a]).max(NEXT_DOOR * 2)
+        (self.delay[a][b] + self.delay[b][a]).max(LOCAL_DELAY * 2)
     }
 }
 

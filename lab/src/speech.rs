@@ -25,7 +25,7 @@ impl Voice {
     /// The first line of voice 0 starts with a "p", and that of voice 1 with a "t".
     pub fn built_in(index: usize) -> Self {
         static DECODED: [OnceLock<Voice>; VOICES] = [const { OnceLock::new() }; VOICES];
-        let decode = |line| node::runtime::decode_audio(line).expect("the built-in speech is Ogg Opus");
+        let decode = |line| audio::decode_audio(line).expect("the built-in speech is Ogg Opus");
         let voice = index % VOICES;
         DECODED[voice].get_or_init(|| Self { utterances: ENCODED[voice].map(decode).into() }).clone()
     }

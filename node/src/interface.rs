@@ -1,8 +1,12 @@
-//! What goes into a [`Node`](crate::Node) and comes out of it, other than sound and messages.
+//! The requests, outputs and events of a [`Node`](crate::Node).
 
-use proto::control::{Member, ToCoordinator};
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use proto::control::Member;
+use proto::message::NodeMessage;
 use proto::packet::Serial;
-use proto::{Name, NodeId, Span, Time};
+use proto::{Name, NodeId, Span, Time, Version};
 
 use crate::status::Sentence;
 
@@ -38,11 +42,50 @@ impl Latency {
     }
 }
 
+/// A control stream that has just opened.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Session {
+    /// The version that it agreed.
+    pub version: Version,
+    /// The node's own addresses, as far as the driver knows them.
+    pub addresses: Vec<SocketAddr>,
+}
+
+impl Session {
+    /// One of this version, with no addresses.
+    pub fn new(version: Version) -> Self {
+        Self { version, ..Self::default() }
+    }
+}
+
+/// 20 ms of speech as an Opus packet, for a program that has a codec of its own or needs none.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct EncodedFrame {
+    /// Its place in its speaker's time, in frames. Like an RTP timestamp, it counts silence and lost frames too.
+    pub index: i64,
+    /// Its level in dB relative to full scale, which is all that the node knows of its sound.
+    pub level_db: f32,
+    /// Whether its first sending was lost, and it came by redundancy or retransmission.
+    pub repaired: bool,
+    /// The packet.
+    pub payload: Bytes,
+}
+
+impl EncodedFrame {
+    /// A frame that was not lost on its way.
+    pub fn new(index: i64, level_db: f32, payload: Bytes) -> Self {
+        Self { index, level_db, repaired: false, payload }
+    }
+}
+
 /// Something that the node's driver must do.
 #[derive(Debug)]
-pub enum Action {
+#[non_exhaustive]
+pub enum Output {
     /// Send this on the control stream.
-    Control(ToCoordinator),
+    Control(NodeMessage),
     /// Send this as one datagram, or drop it if the path has no connection just now.
     Send(Path, Vec<u8>),
     /// Keep a connection with this member from now on. Repeated when its addresses change.
@@ -52,9 +95,9 @@ pub enum Action {
 }
 
 /// Something that the user asks for.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Command {
+pub enum Request {
     /// Stop or resume sending speech.
     Mute(bool),
     /// Stop or resume playing the others.
@@ -125,6 +168,13 @@ pub enum Event {
         concealed: bool,
         /// Whether it was a pause.
         hangover: bool,
+    },
+    /// A frame is due at a listener that [takes frames](crate::Delivery::Frames). They may be out of order.
+    Frame {
+        /// Who spoke.
+        speaker: NodeId,
+        /// What they said.
+        frame: EncodedFrame,
     },
     /// A sentence is over, and has been judged.
     Judged {

@@ -1,4 +1,5 @@
-//! A participant in a turnwise call. [`Node`] is its logic, and [`runtime`] gives it sockets and sound.
+//! A participant in a turnwise call. [`Node`] is its logic, and [`runtime`] gives it sockets and sound:
+//! to join a call from your own program, start at [`runtime::Call`].
 //!
 //! A frame of speech moves one way, and the modules are named for its stops:
 //!
@@ -8,16 +9,17 @@
 //!                             ^ equalize
 //! ```
 
+mod block_clock;
 mod cleanup;
+mod compat;
+pub mod diagnosis;
 mod equalize;
 mod frame;
 mod interface;
 mod limiter;
 mod link;
-mod metronome;
 mod mix;
 mod node;
-mod opus;
 mod playout;
 mod room;
 mod route;
@@ -25,12 +27,16 @@ pub mod runtime;
 mod settings;
 mod sound_check;
 mod status;
+pub mod summary;
 mod voice;
 
 pub use cleanup::{Advice, Cleanup};
-pub use interface::{Action, Command, Event, Latency, Path};
+pub use compat::{Action, Command};
+pub use interface::{EncodedFrame, Event, Latency, Output, Path, Request, Session};
 pub use node::Node;
 pub use playout::Playout;
-pub use settings::{Equalize, Input, Repair, SecondPath, Settings, UnknownChoice};
+pub use settings::{Delivery, Equalize, Input, Repair, SecondPath, Settings, UnknownChoice};
 pub use sound_check::{SoundCheck, SoundReport};
-pub use status::{FrameCounts, Heard, LinkStatus, PeerStatus, Sentence, Status, Traffic};
+pub use status::{
+    FrameCounts, Heard, LinkStatus, PeerDetails, PeerStatus, Sentence, Snapshot, Status, Traffic,
+};

@@ -1,4 +1,4 @@
-//! Adding the speakers up, and keeping the sum under full scale.
+//! The mixer: each speaker's volume, their sum, and a limiter.
 
 use std::collections::BTreeMap;
 

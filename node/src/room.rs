@@ -1,11 +1,12 @@
-//! The node's dealings with its coordinator, and the roster that they leave.
+//! The node's membership of a room: its token, its id, the roster, and when to report.
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, Welcome};
 use proto::limits::{ADDRESSES, ROOM_SIZE};
-use proto::{Name, NodeId, Span, Time};
+use proto::message::MemberDetails;
+use proto::{Name, NodeId, PublicKey, Span, Time, Version};
 
 use crate::settings::{SecondPath, Settings};
 
@@ -18,8 +19,12 @@ pub(crate) struct Room {
     pub place: Option<(Name, NodeId)>,
     /// Whether a coordinator has welcomed it on the connection that it has now.
     pub coordinated: bool,
+    /// The version of its latest control stream.
+    pub version: Version,
     pub digest: Digest,
     members: BTreeMap<NodeId, Entry>,
+    /// These come ahead of their members, and so are kept apart.
+    details: BTreeMap<PublicKey, MemberDetails>,
     /// When it last reported, and the neighbours whose links worked then.
     reported: Option<(Time, Vec<NodeId>)>,
 }
@@ -36,6 +41,8 @@ impl Room {
             token,
             place: None,
             coordinated: false,
+            version: Version::V1,
+            details: BTreeMap::new(),
             digest: Digest::default(),
             members: BTreeMap::new(),
             reported: None,
@@ -79,6 +86,16 @@ impl Room {
             false => old.key == new.key || old.profile.name == new.profile.name,
         };
         self.members().filter(clashes).map(|old| old.id).collect()
+    }
+
+    pub(crate) fn add_details(&mut self, details: Vec<MemberDetails>) {
+        self.details.retain(|&key, _| self.members.values().any(|entry| entry.member.key == key));
+        self.details.extend(details.into_iter().take(ROOM_SIZE).map(|details| (details.key, details)));
+    }
+
+    /// The newest version that both this node and a member speak, going by the coordinator's word.
+    pub(crate) fn version_with(&self, member: &Member) -> Version {
+        self.details.get(&member.key).map_or(Version::V1, |details| details.version.min(self.version))
     }
 
     /// Whether the member is new.

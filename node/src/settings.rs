@@ -15,6 +15,8 @@ pub struct Settings {
     pub profile: Profile,
     /// What its microphone gives, and so what is done to that.
     pub input: Input,
+    /// How it hands received speech over.
+    pub delivery: Delivery,
     /// How long received speech waits.
     pub playout: Playout,
     /// How the silences between turns are evened out.
@@ -33,6 +35,7 @@ impl Settings {
         Self {
             profile: Profile { name, relay: false, recording: false },
             input: Input::default(),
+            delivery: Delivery::default(),
             playout: Playout::default(),
             equalize: Equalize::default(),
             repair: Repair::default(),
@@ -53,6 +56,18 @@ pub enum Input {
     Microphone(Cleanup),
     /// Music. All of it is sent as it is, in the full band and at a higher bit rate.
     Music,
+}
+
+/// How a node hands received speech over.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Delivery {
+    /// Decoded, buffered and mixed, for a loudspeaker.
+    #[default]
+    Mix,
+    /// Each speaker's frames as they come, in [`Event::Frame`](crate::Event::Frame), for a program with a jitter
+    /// buffer of its own. They wait only for the equalizer.
+    Frames,
 }
 
 /// A name that none of a setting's choices has.

@@ -7,9 +7,9 @@ use proto::{NodeId, Span, Time};
 
 use crate::cleanup::Advice;
 use crate::limiter::Limiter;
-use crate::opus::Decoder;
 use crate::settings::Input;
-use crate::voice::Voice;
+use crate::voice::VoiceEncoder;
+use audio::opus::Decoder;
 
 /// Time for a sentence or two, and for a microphone that gives nothing to be sure of.
 const RECORDING: Span = Span::secs(6);
@@ -21,7 +21,7 @@ const AFTERWARDS: Span = Span::ms(500);
 /// Give it each of the microphone's blocks and [`render`](Self::render) each of the loudspeaker's, until there is
 /// a [`report`](Self::report).
 pub struct SoundCheck {
-    voice: Voice,
+    voice: VoiceEncoder,
     decoder: Decoder,
     limiter: Limiter,
     recorded: Span,
@@ -50,10 +50,10 @@ pub struct SoundReport {
 impl SoundCheck {
     /// A check of this kind of input.
     pub fn new(input: Input) -> Self {
-        let mut voice = Voice::new(input);
+        let mut voice = VoiceEncoder::new(input);
         voice.set_bitrate(voice.full_rate());
         let (limiter, recorded, playback, afterwards, report) = Default::default();
-        Self { voice, decoder: Decoder::new(), limiter, recorded, playback, afterwards, report }
+        Self { voice, decoder: Decoder::default(), limiter, recorded, playback, afterwards, report }
     }
 
     /// Takes the microphone's next block.

@@ -1,11 +1,46 @@
 //! A snapshot of a node, for screens, metrics and reports.
 
+use std::collections::BTreeMap;
+use std::ops::Deref;
+
 use proto::control::{LinkFigures, Profile, Silence};
 use proto::packet::Serial;
-use proto::{Bitrate, Name, NodeId, Share, Span};
+use proto::{Bitrate, Name, NodeId, Share, Span, Version};
 use quality::predictor::Harms;
 
-/// The node as it stands.
+use crate::cleanup::Advice;
+
+/// The node as it stands: its [`Status`], whose fields can be read through this, and more.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Snapshot {
+    /// The roster, the links and the traffic.
+    pub status: Status,
+    /// What its user should be told about their microphone.
+    pub advice: Option<Advice>,
+    /// The version of its latest control stream.
+    pub version: Version,
+    /// More about each of [`Status::peers`].
+    pub details: BTreeMap<NodeId, PeerDetails>,
+}
+
+impl Deref for Snapshot {
+    type Target = Status;
+
+    fn deref(&self) -> &Status {
+        &self.status
+    }
+}
+
+/// What a [`Snapshot`] adds to a [`PeerStatus`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct PeerDetails {
+    /// The version of the link with them, if one works.
+    pub link_version: Option<Version>,
+}
+
+/// The main part of a [`Snapshot`].
 #[derive(Clone, Debug, Default)]
 pub struct Status {
     /// Its room, once it has been let in.

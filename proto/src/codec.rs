@@ -1,4 +1,4 @@
-//! Messages as bytes. This is the only file that names the encoding crate.
+//! Messages as bytes. This is the only file that names the encoding crates.
 
 use bincode::config::{Config, standard};
 use serde::Serialize;
@@ -29,9 +29,28 @@ pub fn encode<T: Serialize>(message: &T) -> Vec<u8> {
 
 /// The message that is exactly these bytes.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
+    match decode_prefix(bytes)? {
+        (message, []) => Ok(message),
+        (_, rest) => Err(DecodeError::Trailing(rest.len())),
+    }
+}
+
+/// The message that these bytes start with, and the rest.
+pub(crate) fn decode_prefix<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, &[u8]), DecodeError> {
     match bincode::serde::decode_from_slice(bytes, config()) {
-        Ok((message, used)) if used == bytes.len() => Ok(message),
-        Ok((_, used)) => Err(DecodeError::Trailing(bytes.len() - used)),
+        Ok((message, used)) => Ok((message, &bytes[used..])),
         Err(cause) => Err(DecodeError::Malformed(cause.to_string().escape_debug().to_string())),
     }
+}
+
+pub(crate) fn encode_cbor<T: Serialize>(extension: &T) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(extension, &mut bytes).expect("every extension can be encoded");
+    bytes
+}
+
+pub(crate) fn decode_cbor<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    /// Deeper than any extension, and shallow enough for any stack.
+    const MAX_DEPTH: usize = 16;
+    ciborium::de::from_reader_with_recursion_limit(bytes, MAX_DEPTH).ok()
 }

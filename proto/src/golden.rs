@@ -1,7 +1,6 @@
-//! Pins the bytes of every message to `golden.txt`, and tries the decoders on damaged copies of them.
+//! Pins the bytes of every message of protocol 1 to `golden.txt`, and tries the decoders on damaged copies of them.
 //!
-//! A difference means that this build cannot talk to the last release. If that is intended, raise
-//! `VERSIONS` in `net/stream.rs` and put the text that the test prints into the file.
+//! Protocol 1 is frozen: a difference means that this build cannot talk to a released one.
 
 use std::fmt::Debug;
 
@@ -197,6 +196,7 @@ proptest! {
         prop_assert!(is_refused_or_stable::<Packet>(&bytes));
     }
 
+    #[cfg(feature = "net")]
     #[test]
     fn a_tunnel_datagram_is_refused_or_is_what_its_parts_make(
         datagram in prop::collection::vec(any::<u8>(), 0..8),

@@ -1,4 +1,4 @@
-//! Who is who.
+//! Node ids and public keys.
 
 use std::fmt;
 

@@ -1,4 +1,4 @@
-//! How much of anything may arrive.
+//! Limits on the size and number of everything that crosses the wire.
 
 /// The longest control message, in bytes. A full room's roster fits several times.
 pub const MESSAGE_BYTES: usize = 128 * 1024;

@@ -6,7 +6,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::{Bitrate, NodeId, Share, Span, Time};
+use crate::{Bitrate, DecodeError, NodeId, Share, Span, Time};
 
 /// What QUIC (30), UDP (8) and IPv4 (20) add to a packet, in bytes.
 pub const OVERHEAD_BYTES: usize = 58;
@@ -20,10 +20,34 @@ pub struct Packet {
     pub sent: Stamp,
     /// How the other direction is doing; a few times a second.
     pub feedback: Option<Feedback>,
-    /// Packets of the other direction that never came, and whose frames would still be in time.
+    /// The NACKs: packets of the other direction that never came, and whose frames would still be in time.
     pub missing: Vec<Serial>,
     /// Frames on their first sending, and redundant copies of earlier ones.
     pub frames: Vec<Frame>,
+}
+
+/// An addition to a [`Packet`]. On a link of protocol 2 any number may follow the packet in its datagram, each as
+/// its kind and its length in bincode's integers, and then its bytes. A reader skips the kinds that it does not know.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Extension {
+    /// What it is.
+    pub kind: u16,
+    /// Its content.
+    pub body: Bytes,
+}
+
+impl Packet {
+    /// The packet that a datagram starts with, and the extensions that fill the rest.
+    pub fn decode_extended(datagram: &[u8]) -> Result<(Self, Vec<Extension>), DecodeError> {
+        let ((packet, mut rest), mut extensions) = (crate::codec::decode_prefix(datagram)?, Vec::new());
+        while !rest.is_empty() {
+            let extension;
+            (extension, rest) = crate::codec::decode_prefix(rest)?;
+            extensions.push(extension);
+        }
+        Ok((packet, extensions))
+    }
 }
 
 /// Twenty milliseconds of one speaker.
@@ -70,7 +94,7 @@ pub struct Opening {
     pub heard_after_ms: u16,
 }
 
-/// What a receiver tells the sender about their link.
+/// What a receiver tells the sender about their link, as an RTCP receiver report would.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Feedback {
     /// The newest packet that came.
@@ -87,7 +111,7 @@ pub struct Feedback {
     pub lost: Vec<NodeId>,
 }
 
-/// A set of lags, in frames, at which a frame is sent again: bit 0 is the very next packet.
+/// Redundancy (RED) as a set of lags, in frames, at which a frame is sent again: bit 0 is the very next packet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Copies(u16);
 

@@ -3,8 +3,9 @@
 use std::io::{self, Write};
 
 use anyhow::ensure;
+use audio::{Direction, list_devices, open_loudspeaker, open_microphone};
 use indicatif::{ProgressBar, ProgressStyle};
-use node::runtime::{Direction, check_sound, list_devices, open_loudspeaker, open_microphone};
+use node::runtime::check_sound;
 use node::{Advice, SoundCheck, SoundReport};
 
 use super::Args;

@@ -2,8 +2,8 @@
 
 use std::num::NonZeroU16;
 
+use audio::DeviceConfig;
 use clap::builder::FalseyValueParser;
-use node::runtime::DeviceConfig;
 use node::{Cleanup, Input};
 use proto::Span;
 

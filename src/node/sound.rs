@@ -4,11 +4,12 @@ use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
-use node::Input;
-use node::runtime::{
-    AUDIO_EXTENSIONS, AudioFile, Loudspeaker, Microphone, Sound, file_microphone, open_loudspeaker,
-    open_microphone, pipe_loudspeaker, pipe_microphone, wav_loudspeaker,
+use audio::{
+    AUDIO_EXTENSIONS, AudioFile, Loudspeaker, Microphone, file_microphone, open_loudspeaker, open_microphone,
+    pipe_loudspeaker, pipe_microphone, wav_loudspeaker,
 };
+use node::Input;
+use node::runtime::CallConfig;
 
 use crate::devices::DeviceArgs;
 use crate::same_file::same_file;
@@ -52,7 +53,7 @@ impl<'a> Place<'a> {
 }
 
 impl Args {
-    pub(super) fn open(&self) -> anyhow::Result<Sound> {
+    pub(super) fn open(&self, config: &mut CallConfig) -> anyhow::Result<()> {
         let (input, output) = (Place::of(self.input.as_deref()), Place::of(self.output.as_deref()));
         if let (Place::File(input), Place::File(output)) = (&input, &output) {
             ensure!(
@@ -64,7 +65,8 @@ impl Args {
             self.devices.input_channel.is_none() || matches!(input, Place::Device(_)),
             "--input-channel is for sound devices; leave it out, or choose a device with --input"
         );
-        Ok(Sound { microphone: self.microphone(input)?, loudspeaker: self.loudspeaker(output)?, stage: None })
+        (config.microphone, config.loudspeaker) = (self.microphone(input)?, self.loudspeaker(output)?);
+        Ok(())
     }
 
     pub(super) fn names_a_place(&self) -> bool {

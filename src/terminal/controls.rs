@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use node::{Command, PeerStatus};
+use node::{PeerStatus, Request};
 use proto::NodeId;
 use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
@@ -34,7 +34,7 @@ pub(super) struct Controls {
     reports_releases: bool,
     /// Whether the node has been told to be mute.
     told_mute: bool,
-    commands: Vec<Command>,
+    requests: Vec<Request>,
 }
 
 /// The peers who are listed, in the order of the list.
@@ -60,7 +60,7 @@ impl Controls {
                     self.let_go();
                 }
             }
-            Event::Key(key) if is_control(key, 'c') => self.commands.push(Command::Leave),
+            Event::Key(key) if is_control(key, 'c') => self.requests.push(Request::Leave),
             Event::Key(key) if (key.modifiers - KeyModifiers::SHIFT).is_empty() => {
                 self.press(now, key, peers)
             }
@@ -71,16 +71,16 @@ impl Controls {
     }
 
     /// What the node must be told by now.
-    pub(super) fn commands(&mut self, now: Instant) -> Vec<Command> {
+    pub(super) fn requests(&mut self, now: Instant) -> Vec<Request> {
         if matches!(self.microphone, Microphone::Held(Some(until)) if now >= until) {
             self.let_go();
         }
         // Somebody who hears nothing would talk over the others.
         let mute = self.deafened || self.microphone == Microphone::Muted;
         if std::mem::replace(&mut self.told_mute, mute) != mute {
-            self.commands.push(Command::Mute(mute));
+            self.requests.push(Request::Mute(mute));
         }
-        std::mem::take(&mut self.commands)
+        std::mem::take(&mut self.requests)
     }
 
     /// Which of the [`people`] the volume keys act on: the first, until another is chosen or when they leave.
@@ -102,9 +102,9 @@ impl Controls {
             }
             KeyCode::Char('d' | 'D') if is_first => {
                 self.deafened = !self.deafened;
-                self.commands.push(Command::Deafen(self.deafened));
+                self.requests.push(Request::Deafen(self.deafened));
             }
-            KeyCode::Char('q' | 'Q') => self.commands.push(Command::Leave),
+            KeyCode::Char('q' | 'Q') => self.requests.push(Request::Leave),
             KeyCode::Up | KeyCode::Char('k') => self.select(peers, -1),
             KeyCode::Down | KeyCode::Char('j') => self.select(peers, 1),
             KeyCode::Left | KeyCode::Char('-') => {
@@ -135,7 +135,7 @@ impl Controls {
             && let Some(volume) = to(peer.volume)
         {
             peer.volume = volume;
-            self.commands.push(Command::Volume(peer.id, volume));
+            self.requests.push(Request::Volume(peer.id, volume));
         }
     }
 }
@@ -143,7 +143,7 @@ impl Controls {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::diagnosis::tests::peer;
+    use crate::terminal::example_peer as peer;
 
     fn press(letter: char) -> Event {
         Event::Key(KeyCode::Char(letter).into())
@@ -154,28 +154,28 @@ mod tests {
     }
 
     /// The commands, with their milliseconds, that come of events at theirs. The second peer is a relay.
-    fn commands(events: &[(u64, Event)]) -> Vec<(u64, Command)> {
+    fn requests(events: &[(u64, Event)]) -> Vec<(u64, Request)> {
         let mut peers =
             [(1, "lima"), (2, "frankfurt"), (3, "pune")].map(|(id, name)| peer(id, name, (9, 1, 0.0)));
         peers[1].profile.relay = true;
-        let (start, mut controls, mut commands) = (Instant::now(), Controls::default(), Vec::new());
+        let (start, mut controls, mut requests) = (Instant::now(), Controls::default(), Vec::new());
         for ms in 0..10_000 {
             let now = start + Duration::from_millis(ms);
             events
                 .iter()
                 .filter(|(at, _)| *at == ms)
                 .for_each(|(_, event)| controls.handle(now, event, &mut peers));
-            commands.extend(controls.commands(now).into_iter().map(|command| (ms, command)));
+            requests.extend(controls.requests(now).into_iter().map(|request| (ms, request)));
         }
-        commands
+        requests
     }
 
     #[test]
     fn where_releases_are_reported_the_microphone_is_open_exactly_while_space_is_down() {
         let events = [(0, press('m')), (50, release('m')), (1000, press(' ')), (5000, release(' '))];
         assert_eq!(
-            commands(&events),
-            [(0, Command::Mute(true)), (1000, Command::Mute(false)), (5000, Command::Mute(true))]
+            requests(&events),
+            [(0, Request::Mute(true)), (1000, Request::Mute(false)), (5000, Request::Mute(true))]
         );
     }
 
@@ -183,24 +183,24 @@ mod tests {
     fn elsewhere_it_is_open_without_a_break_for_as_long_as_space_repeats() {
         let repeats = (1660..=4000).step_by(90).map(|ms| (ms, press(' ')));
         let events: Vec<_> = [(0, press('m')), (1000, press(' '))].into_iter().chain(repeats).collect();
-        assert_eq!(commands(&events)[1..], [(1000, Command::Mute(false)), (4250, Command::Mute(true))]);
+        assert_eq!(requests(&events)[1..], [(1000, Request::Mute(false)), (4250, Request::Mute(true))]);
     }
 
     #[test]
     fn leaving_the_window_with_space_down_closes_the_microphone_and_leaves_an_open_one_open() {
         let events = [(0, release('x')), (5, Event::FocusLost), (10, press(' ')), (3000, Event::FocusLost)];
-        assert_eq!(commands(&events), [(3000, Command::Mute(true))]);
+        assert_eq!(requests(&events), [(3000, Request::Mute(true))]);
     }
 
     #[test]
     fn deafening_mutes_too_and_hearing_again_does_not_undo_a_mute() {
         let told = |keys: &str| -> Vec<_> {
-            commands(&(0..).zip(keys.chars().map(press)).collect::<Vec<_>>())
+            requests(&(0..).zip(keys.chars().map(press)).collect::<Vec<_>>())
                 .into_iter()
                 .map(|told| told.1)
                 .collect()
         };
-        use Command::{Deafen, Mute};
+        use Request::{Deafen, Mute};
         assert_eq!(told("dd"), [Deafen(true), Mute(true), Deafen(false), Mute(false)]);
         assert_eq!(told("mdd"), [Mute(true), Deafen(true), Deafen(false)]);
     }
@@ -210,8 +210,8 @@ mod tests {
         let events: Vec<_> = "-jjj++++++0kkk-".chars().map(|key| (0, press(key))).collect();
         let volumes = [(1, 0.7), (3, 1.4), (3, 2.0), (3, 2.8), (3, 4.0), (3, 1.0), (1, 0.5)];
         assert_eq!(
-            commands(&events),
-            volumes.map(|(id, volume)| (0, Command::Volume(NodeId::new(id), volume)))
+            requests(&events),
+            volumes.map(|(id, volume)| (0, Request::Volume(NodeId::new(id), volume)))
         );
     }
 
@@ -219,6 +219,6 @@ mod tests {
     fn q_and_control_c_leave_and_other_control_keys_do_nothing() {
         let control = |letter| Event::Key(KeyEvent::new(KeyCode::Char(letter), KeyModifiers::CONTROL));
         let events = [(0, control('d')), (1, press('q')), (2, control('c'))];
-        assert_eq!(commands(&events), [(1, Command::Leave), (2, Command::Leave)]);
+        assert_eq!(requests(&events), [(1, Request::Leave), (2, Request::Leave)]);
     }
 }

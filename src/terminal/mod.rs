@@ -1,7 +1,7 @@
 //! The screen of a call. It has threads of its own, so that a slow terminal never holds up the sound.
 
 mod controls;
-mod journal;
+mod log_buffer;
 mod tty;
 mod view;
 
@@ -11,14 +11,14 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use node::runtime::{Call, Remote};
-use node::{Advice, Command, Status};
+use node::{Request, Snapshot};
 use proto::control::Profile;
 use ratatui::crossterm::event::{self, Event};
 use ratatui::prelude::{CrosstermBackend, Terminal};
 use tokio::sync::watch;
 
 use controls::Controls;
-pub(crate) use journal::Journal;
+pub(crate) use log_buffer::LogBuffer;
 pub(crate) use tty::{give_back, is_available};
 use view::View;
 
@@ -29,7 +29,7 @@ const FRAME_PERIOD: Duration = Duration::from_millis(100);
 pub(crate) struct Screen {
     inputs: Sender<Input>,
     painter: Option<JoinHandle<()>>,
-    journal: Journal,
+    log_buffer: LogBuffer,
 }
 
 enum Input {
@@ -42,15 +42,15 @@ struct LeaveOnDrop(Remote);
 
 impl Drop for LeaveOnDrop {
     fn drop(&mut self) {
-        self.0.send(Command::Leave);
+        self.0.request(Request::Leave);
     }
 }
 
 impl Screen {
-    pub(crate) fn open(me: Profile, call: &Call, journal: Journal) -> io::Result<Self> {
-        let (status, advice, remote) = (call.status(), call.advice(), call.remote());
+    pub(crate) fn open(me: Profile, call: &Call, log_buffer: LogBuffer) -> io::Result<Self> {
+        let (status, remote) = (call.snapshots(), call.remote());
         let (inputs, inbox) = mpsc::channel();
-        let mut screen = Self { inputs: inputs.clone(), painter: None, journal: journal.clone() };
+        let mut screen = Self { inputs: inputs.clone(), painter: None, log_buffer: log_buffer.clone() };
         tty::take()?;
         // Nothing can wake this thread from its read, so it ends with the process.
         thread::Builder::new().name("keys".into()).spawn(move || {
@@ -58,7 +58,7 @@ impl Screen {
         })?;
         screen.painter = Some(thread::Builder::new().name("screen".into()).spawn(move || {
             let remote = LeaveOnDrop(remote);
-            if let Err(error) = paint(&me, status, &advice, &remote.0, &journal, &inbox) {
+            if let Err(error) = paint(&me, status, &remote.0, &log_buffer, &inbox) {
                 tracing::error!("cannot draw on the terminal: {error}; --plain does without");
             }
         })?);
@@ -73,16 +73,15 @@ impl Drop for Screen {
             painter.join().ok();
         }
         tty::give_back();
-        self.journal.write_errors(io::stderr()).ok();
+        self.log_buffer.write_errors(io::stderr()).ok();
     }
 }
 
 fn paint(
     me: &Profile,
-    mut updates: watch::Receiver<Status>,
-    advice: &watch::Receiver<Option<Advice>>,
+    mut updates: watch::Receiver<Snapshot>,
     remote: &Remote,
-    journal: &Journal,
+    log_buffer: &LogBuffer,
     inbox: &Receiver<Input>,
 ) -> io::Result<()> {
     let mut terminal = Terminal::new(CrosstermBackend::new(io::stdout()))?;
@@ -94,9 +93,9 @@ fn paint(
         let view = View {
             me,
             status: &status,
-            advice: *advice.borrow(),
+            advice: status.advice,
             controls: &controls,
-            log: &journal.entries(),
+            log: &log_buffer.entries(),
             elapsed: start.elapsed(),
         };
         terminal.draw(|frame| frame.render_widget(view, frame.area()))?;
@@ -107,10 +106,22 @@ fn paint(
                 Input::Terminal(event) if controls::asks_for_redraw(&event) => {
                     terminal.resize(terminal.size()?.into())?
                 }
-                Input::Terminal(event) => controls.handle(Instant::now(), &event, &mut status.peers),
+                Input::Terminal(event) => controls.handle(Instant::now(), &event, &mut status.status.peers),
             }
         }
-        controls.commands(Instant::now()).into_iter().for_each(|command| remote.send(command));
+        controls.requests(Instant::now()).into_iter().for_each(|request| remote.request(request));
     }
     Ok(())
+}
+
+/// Somebody on a direct link with that delay and jitter in milliseconds, and loss in per cent.
+#[cfg(test)]
+fn example_peer(number: u16, name: &str, (delay, jitter, loss): (i64, i64, f64)) -> node::PeerStatus {
+    let (delay, jitter, loss) =
+        (proto::Span::ms(delay), proto::Span::ms(jitter), proto::Share::new(loss / 100.0));
+    let inbound = proto::control::LinkFigures { delay, jitter, loss, ..Default::default() };
+    let link = Some(node::LinkStatus { inbound, outbound_loss: Default::default(), copies: 0 });
+    let (id, profile) = (proto::NodeId::new(number), node::Settings::new(name.parse().unwrap()).profile);
+    let (via, delay) = (Some(id), Some(inbound.delay));
+    node::PeerStatus { id, profile, speaking: false, volume: 1.0, via, delay, link, heard: None }
 }

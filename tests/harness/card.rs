@@ -16,8 +16,10 @@ use tempfile::TempDir;
 use super::{Process, can_run, is_installed, wait_for};
 
 const RAW: [&str; 5] = ["--raw", "--format=s16le", "--rate=48000", "--channels=1", "--latency-msec=100"];
-/// A block over this level is speech, and so many of them are more than a click.
-const A_WORD: (f32, usize) = (-40.0, 30);
+/// A block over this level is speech.
+const LOUD_DB: f32 = -40.0;
+/// So many such blocks are more than a click.
+const A_WORD: usize = 30;
 
 pub(crate) struct Card {
     home: TempDir,
@@ -109,10 +111,10 @@ impl Card {
             let mut bytes = [[0; 2]; BLOCK_SAMPLES];
             while ear.read_exact(bytes.as_flattened_mut()).is_ok() {
                 let block: Block = bytes.map(|pair| from_pcm(i16::from_le_bytes(pair)));
-                count.fetch_add(usize::from(level_db(&block) > A_WORD.0), Relaxed);
+                count.fetch_add(usize::from(level_db(&block) > LOUD_DB), Relaxed);
             }
         });
-        wait_for("speech from the loudspeaker", || (loud.load(Relaxed) >= A_WORD.1).then_some(()));
+        wait_for("speech from the loudspeaker", || (loud.load(Relaxed) >= A_WORD).then_some(()));
     }
 
     fn pactl(&self, args: &[&str]) -> bool {

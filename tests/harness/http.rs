@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpStream};
 
 use serde_json::Value;
 
-use super::PATIENCE;
+use super::WAIT_LIMIT;
 
 pub(crate) struct Response {
     pub(crate) status: u16,
@@ -24,7 +24,7 @@ impl Response {
 /// `line` is a method and a path. A body goes as JSON, unless a header says otherwise.
 pub(crate) fn request(address: SocketAddr, line: &str, headers: &[&str], body: &str) -> Response {
     let mut stream = TcpStream::connect(address).unwrap();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_read_timeout(Some(WAIT_LIMIT)).unwrap();
     let mut headers: String = headers.iter().map(|header| format!("{header}\r\n")).collect();
     if !headers.contains("Content-Type") {
         headers += "Content-Type: application/json\r\n";

@@ -26,7 +26,7 @@ pub(crate) use process::{Process, failure, turnwise};
 pub(crate) use puppet::Puppet;
 
 /// Long enough for a busy machine. No passing test waits it out.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(40);
+pub(crate) const WAIT_LIMIT: Duration = Duration::from_secs(40);
 
 /// Asks until there is an answer.
 #[track_caller]
@@ -36,7 +36,7 @@ pub(crate) fn wait_for<T>(what: &str, mut answer: impl FnMut() -> Option<T>) -> 
         if let Some(answer) = answer() {
             return answer;
         }
-        assert!(start.elapsed() < PATIENCE, "waited in vain for {what}");
+        assert!(start.elapsed() < WAIT_LIMIT, "waited in vain for {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }

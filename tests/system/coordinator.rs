@@ -11,7 +11,7 @@ use proto::net::{self, Purpose, tunnel};
 use serde_json::Value;
 use tokio::time::timeout;
 
-use crate::harness::{Coordinator, PATIENCE, Process, Puppet, failure, turnwise};
+use crate::harness::{Coordinator, Process, Puppet, WAIT_LIMIT, failure, turnwise};
 
 fn coordinator_in(directory: &Path) -> Command {
     let mut command = turnwise();
@@ -98,7 +98,7 @@ async fn nonsense_a_huge_message_and_a_flood_each_end_only_their_own_connection(
         let connection = Puppet::endpoint().dial(Purpose::Control, address, invite.key).await.unwrap();
         let (mut stream, _answers) = connection.open_bi().await.unwrap();
         stream.write_all(garbage).await.unwrap();
-        timeout(PATIENCE, connection.closed()).await.unwrap();
+        timeout(WAIT_LIMIT, connection.closed()).await.unwrap();
     }
 
     let mut flooder = Puppet::join(invite, "flooder").await;
@@ -120,7 +120,7 @@ async fn connections_are_limited_and_those_that_say_no_hello_lose_their_place() 
     assert!(dial().await.is_err());
 
     // Both keep their connections alive, so only the coordinator's deadlines can end them.
-    timeout(PATIENCE, async { tokio::join!(mute.closed(), greeter.closed()) }).await.unwrap();
+    timeout(WAIT_LIMIT, async { tokio::join!(mute.closed(), greeter.closed()) }).await.unwrap();
     Puppet::join(invite, "oslo").await;
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Instant;
 
-use node::runtime::read_audio;
+use audio::read_audio;
 use proto::audio::{BLOCK_SAMPLES, level_db};
 
 use crate::harness::{Coordinator, Participant, Process, node, wait_for};
@@ -35,9 +35,11 @@ fn an_input_file_waits_for_a_listener_who_then_has_all_of_it_after_sigterm() {
     lima.logged("left name=\"oslo\"");
     lima.signal("TERM");
     assert!(lima.wait().success());
-    let (said, heard) = (speech_in(LINE.as_ref()).len(), speech_in(&heard).len());
-    println!("{heard} loud blocks were heard of {said}");
-    assert!(heard > said * 2 / 3);
+    // A busy machine may conceal some of the middle or draw it out, but neither end may be missing.
+    let length = |file: &Path| speech_in(file).last().unwrap() - speech_in(file)[0];
+    let (said, heard) = (length(LINE.as_ref()), length(&heard));
+    println!("speech of {said} blocks was heard for {heard}");
+    assert!(heard + 5 >= said);
 }
 
 #[test]

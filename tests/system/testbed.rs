@@ -26,7 +26,7 @@ const DELAYS: &str = "\
     São Paulo,80,40,0,140\n\
     perth,120,130,140,0\n";
 /// Several rounds of the talk.
-const PATIENCE: Duration = Duration::from_secs(90);
+const TESTBED_WAIT_LIMIT: Duration = Duration::from_secs(90);
 /// A second of speech: more than can have been on its way.
 const FRAMES: u64 = 50;
 
@@ -54,7 +54,7 @@ fn succeed(script: &str, arguments: &[&str]) -> String {
 fn until(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "waited in vain until {what}");
+        assert!(start.elapsed() < TESTBED_WAIT_LIMIT, "waited in vain until {what}");
         sleep(Duration::from_secs(1));
     }
     println!("{what}, after {:.0?}", start.elapsed());

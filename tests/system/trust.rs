@@ -8,7 +8,7 @@ use quinn::Connection;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
 
-use crate::harness::{Coordinator, PATIENCE, Participant, Puppet, failure, metric, node};
+use crate::harness::{Coordinator, Participant, Puppet, WAIT_LIMIT, failure, metric, node};
 
 const MALFORMED: &str = "turnwise_node_packets_malformed_total";
 const NONSENSE: &[u8] = b"\xff\xff\xff";
@@ -21,7 +21,7 @@ async fn packets_until_closed(connection: &Connection) -> usize {
             packets += 1;
         }
     };
-    timeout(PATIENCE, read_all).await.expect("the node hangs up");
+    timeout(WAIT_LIMIT, read_all).await.expect("the node hangs up");
     packets
 }
 

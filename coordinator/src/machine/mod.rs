@@ -1,26 +1,25 @@
 //! The coordinator's state machine: it admits connections, and hands their messages to their rooms.
 
-mod outbox;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::SocketAddr;
 
 use bytes::Bytes;
 use proto::control::{Hello, Refusal, ToCoordinator, Token};
+use proto::message::NodeMessage;
 use proto::{Name, NodeId, PublicKey, Span, Time};
 use tracing::debug;
 
-pub use self::outbox::Action;
-pub(crate) use self::outbox::Outbox;
+use crate::counters::Counters;
+use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::Planner;
-use crate::room::{Applicant, Room};
-use crate::snapshot::{self, Census, Totals};
+use crate::room::{JoinRequest, Peer, Room};
+use crate::snapshot::{self, Headcount};
 use crate::{Ban, Secret};
 
 /// Time for a few retransmissions on the worst of paths.
-const TIME_TO_HELLO: Span = Span::secs(5);
+const HELLO_TIMEOUT: Span = Span::secs(5);
 
 /// What an operator chooses.
 #[derive(Clone, Debug)]
@@ -42,17 +41,11 @@ impl Settings {
     }
 }
 
-/// The caller's number for a connection. It is never used twice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Connection(pub u64);
-
-enum Peer {
+/// How far a connection has come.
+enum Stage {
     /// It has yet to say hello.
-    Stranger {
-        key: PublicKey,
-        address: SocketAddr,
-    },
-    Seated {
+    Pending(Peer),
+    Admitted {
         room: Name,
         id: NodeId,
     },
@@ -67,14 +60,14 @@ enum Timer {
 /// Rooms, their rosters and their plans.
 ///
 /// Feed it with the `handle_*` methods, whose `now` must never go back. After each call, drain
-/// [`Self::poll_action`], and arrange to call [`Self::handle_timeout`] at [`Self::poll_timeout`]. A
-/// connection begins with [`Self::handle_connected`], and ends with [`Self::handle_disconnected`] or
-/// [`Action::Close`]; its messages after that are ignored. No call costs more for there being other rooms.
+/// [`Self::poll_output`], and arrange to call [`Self::handle_timeout`] at [`Self::poll_timeout`]. A
+/// connection begins with [`Self::handle_peer`], and ends with [`Self::handle_disconnected`] or
+/// [`Output::Close`]; its messages after that are ignored. No call costs more for there being other rooms.
 pub struct Coordinator {
     settings: Settings,
     /// The Unix epoch, on the steady clock.
     epoch: Time,
-    peers: BTreeMap<Connection, Peer>,
+    stages: BTreeMap<Connection, Stage>,
     rooms: BTreeMap<Name, Room>,
     timers: BTreeSet<(Time, Timer)>,
     bans: BTreeSet<Ban>,
@@ -87,7 +80,7 @@ impl Coordinator {
         Self {
             settings,
             epoch: now - wall,
-            peers: BTreeMap::new(),
+            stages: BTreeMap::new(),
             rooms: BTreeMap::new(),
             timers: BTreeSet::new(),
             bans: BTreeSet::new(),
@@ -101,22 +94,24 @@ impl Coordinator {
     }
 
     /// A handshake has proved a key and an address; or a connection has moved to another address.
-    pub fn handle_connected(
-        &mut self,
-        now: Time,
-        connection: Connection,
-        key: PublicKey,
-        address: SocketAddr,
-    ) {
+    pub fn handle_peer(&mut self, now: Time, connection: Connection, peer: Peer) {
         if let Some((room, id)) = self.seat_of(connection) {
-            self.in_room(&room, |room, out| room.relocate(now, id, address, out));
-        } else if self.peers.insert(connection, Peer::Stranger { key, address }).is_none() {
-            self.timers.insert((now + TIME_TO_HELLO, Timer::Hello(connection)));
+            self.in_room(&room, |room, out| room.relocate(now, id, peer.address, out));
+        } else if self.stages.insert(connection, Stage::Pending(peer)).is_none() {
+            self.timers.insert((now + HELLO_TIMEOUT, Timer::Hello(connection)));
         }
     }
 
     /// A message came on a control stream.
-    pub fn handle_message(&mut self, now: Time, connection: Connection, message: ToCoordinator) {
+    pub fn handle_node_message(&mut self, now: Time, connection: Connection, message: NodeMessage) {
+        match (self.seat_of(connection), message) {
+            (_, NodeMessage::V1(message)) => self.handle_v1(now, connection, message),
+            (Some((room, id)), _) => _ = self.in_room(&room, |room, out| room.count_message(now, id, out)),
+            (None, _) => {}
+        }
+    }
+
+    fn handle_v1(&mut self, now: Time, connection: Connection, message: ToCoordinator) {
         match (self.seat_of(connection), message) {
             (None, ToCoordinator::Hello(hello)) => {
                 if let Err(refusal) = self.admit(now, connection, hello) {
@@ -127,9 +122,9 @@ impl Coordinator {
                 self.in_room(&room, |room, out| room.report(now, id, report, out));
             }
             (Some((room, id)), ToCoordinator::Bye) => {
-                self.in_room(&room, |room, out| room.dismiss(now, id, None, out));
+                self.in_room(&room, |room, out| room.remove_member(now, id, None, out));
             }
-            (None, ToCoordinator::Bye) => self.turn_away(connection, None),
+            (None, ToCoordinator::Bye) => self.close_pending(connection, None),
             (Some(_), ToCoordinator::Hello(_)) | (None, ToCoordinator::Report(_)) => {
                 self.refuse(now, connection, Refusal::Misbehaved);
             }
@@ -138,7 +133,7 @@ impl Coordinator {
 
     /// A connection was lost.
     pub fn handle_disconnected(&mut self, now: Time, connection: Connection) {
-        if let Some(Peer::Seated { room, id }) = self.peers.remove(&connection) {
+        if let Some(Stage::Admitted { room, id }) = self.stages.remove(&connection) {
             self.in_room(&room, |room, out| room.vanish(now, id, out));
         }
     }
@@ -146,13 +141,13 @@ impl Coordinator {
     /// A node wants a link packet passed to another node of its room.
     pub fn handle_tunnel(&mut self, now: Time, connection: Connection, to: NodeId, packet: Bytes) {
         let bytes = packet.len() as u64;
-        if let Some(Peer::Seated { room, id }) = self.peers.get(&connection)
+        if let Some(Stage::Admitted { room, id }) = self.stages.get(&connection)
             && let Some(action) = self.rooms.get_mut(room).and_then(|room| room.tunnel(now, *id, to, packet))
         {
-            self.out.totals.tunnel_bytes += bytes;
+            self.out.counters.tunnel_bytes += bytes;
             self.out.actions.push_back(action);
         } else {
-            self.out.totals.tunnel_drops += 1;
+            self.out.counters.tunnel_drops += 1;
         }
     }
 
@@ -164,7 +159,7 @@ impl Coordinator {
         }
         for (_, timer) in due {
             match timer {
-                Timer::Hello(connection) => self.turn_away(connection, None),
+                Timer::Hello(connection) => self.close_pending(connection, None),
                 Timer::Room(name) => _ = self.in_room(&name, |room, out| room.handle_timeout(now, out)),
             }
         }
@@ -176,7 +171,7 @@ impl Coordinator {
     }
 
     /// The next thing to do.
-    pub fn poll_action(&mut self) -> Option<Action> {
+    pub fn poll_output(&mut self) -> Option<Output> {
         self.out.actions.pop_front()
     }
 
@@ -189,9 +184,9 @@ impl Coordinator {
     pub(crate) fn refuse(&mut self, now: Time, connection: Connection, refusal: Refusal) {
         match self.seat_of(connection) {
             Some((room, id)) => {
-                _ = self.in_room(&room, |room, out| room.dismiss(now, id, Some(refusal), out))
+                _ = self.in_room(&room, |room, out| room.remove_member(now, id, Some(refusal), out))
             }
-            None => self.turn_away(connection, Some(refusal)),
+            None => self.close_pending(connection, Some(refusal)),
         }
     }
 
@@ -200,7 +195,7 @@ impl Coordinator {
     pub(crate) fn remove(&mut self, now: Time, room: &Name, id: NodeId) -> bool {
         let Some(seat) = self.rooms.get(room).and_then(|room| room.seats().get(&id)) else { return false };
         self.bans.extend([Ban::of_key(room, seat.member.key), seat.invite]);
-        self.in_room(room, |room, out| room.dismiss(now, id, Some(Refusal::Removed), out)).is_some()
+        self.in_room(room, |room, out| room.remove_member(now, id, Some(Refusal::Removed), out)).is_some()
     }
 
     /// The keys and invites that are shut out, for the caller to keep across restarts.
@@ -209,7 +204,7 @@ impl Coordinator {
     }
 
     /// Takes on the bans of an earlier run, or of another coordinator.
-    pub(crate) fn uphold(&mut self, bans: impl IntoIterator<Item = Ban>) {
+    pub(crate) fn add_bans(&mut self, bans: impl IntoIterator<Item = Ban>) {
         self.bans.extend(bans);
     }
 
@@ -224,8 +219,8 @@ impl Coordinator {
     }
 
     /// How many are in one room, if it is open.
-    pub(crate) fn census(&self, room: &Name) -> Option<Census> {
-        self.rooms.get(room).map(Census::of)
+    pub(crate) fn headcount(&self, room: &Name) -> Option<Headcount> {
+        self.rooms.get(room).map(Headcount::of)
     }
 
     /// All that is known of one room.
@@ -234,40 +229,40 @@ impl Coordinator {
     }
 
     /// What has happened since the start.
-    pub(crate) fn totals(&self) -> &Totals {
-        &self.out.totals
+    pub(crate) fn counters(&self) -> &Counters {
+        &self.out.counters
     }
 
     fn seat_of(&self, connection: Connection) -> Option<(Name, NodeId)> {
-        match self.peers.get(&connection)? {
-            Peer::Seated { room, id } => Some((room.clone(), *id)),
-            Peer::Stranger { .. } => None,
+        match self.stages.get(&connection)? {
+            Stage::Admitted { room, id } => Some((room.clone(), *id)),
+            Stage::Pending(_) => None,
         }
     }
 
     fn admit(&mut self, now: Time, connection: Connection, hello: Hello) -> Result<(), Refusal> {
-        let Some(&Peer::Stranger { key, address }) = self.peers.get(&connection) else { return Ok(()) };
+        let Some(&Stage::Pending(peer)) = self.stages.get(&connection) else { return Ok(()) };
         let Settings { planner, ref secret, max_rooms } = self.settings;
         let wall = now - self.epoch;
-        let grant = secret.check(&hello.token, key, wall, &self.bans)?;
+        let grant = secret.check(&hello.token, peer.key, wall, &self.bans)?;
         if self.rooms.len() >= max_rooms && !self.rooms.contains_key(&grant.room) {
             return Err(Refusal::TooManyRooms);
         }
-        let pass = secret.pass(&grant, key, wall);
-        let applicant = Applicant { connection, key, address, hello, invite: grant.invite, pass };
+        let pass = secret.pass(&grant, peer.key, wall);
+        let request = JoinRequest { connection, peer, hello, invite: grant.invite, pass };
 
         let room = grant.room;
         self.rooms.entry(room.clone()).or_insert_with(|| Room::new(now, room.clone(), planner));
         let id =
-            self.in_room(&room, |room, out| room.admit(now, applicant, out)).expect("it was just opened")?;
-        self.peers.insert(connection, Peer::Seated { room, id });
-        self.out.totals.joins += 1;
+            self.in_room(&room, |room, out| room.admit(now, request, out)).expect("it was just opened")?;
+        self.stages.insert(connection, Stage::Admitted { room, id });
+        self.out.counters.joins += 1;
         Ok(())
     }
 
     /// Closes a connection that has no seat.
-    fn turn_away(&mut self, connection: Connection, why: Option<Refusal>) {
-        if let Some(Peer::Stranger { address, .. }) = self.peers.get(&connection) {
+    fn close_pending(&mut self, connection: Connection, why: Option<Refusal>) {
+        if let Some(Stage::Pending(Peer { address, .. })) = self.stages.get(&connection) {
             debug!(%address, ?why, "turned away");
             self.out.close(connection, why);
             self.forget_closed();
@@ -292,7 +287,7 @@ impl Coordinator {
 
     fn forget_closed(&mut self) {
         for connection in self.out.closed.drain(..) {
-            self.peers.remove(&connection);
+            self.stages.remove(&connection);
         }
     }
 }

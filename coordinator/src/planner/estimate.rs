@@ -1,4 +1,4 @@
-//! What a link is really like, from noisy reports, and what that costs a listener.
+//! Link estimates: smooths noisy reports, and turns them into a cost for the planner.
 //!
 //! A report sums up about a hundred probes, so its jitter and loss swing widely on a network that has not
 //! changed. Each is smoothed, and the two become one *penalty*: the delay that would harm speech as much.
@@ -30,7 +30,7 @@ const TUNNEL_PENALTY: Span = Span::ms(15);
 
 /// One direction of a link.
 #[derive(Clone, Debug)]
-pub(super) struct Estimate {
+pub(super) struct LinkEstimate {
     pub latest: LinkFigures,
     updated: Time,
     delay: Span,
@@ -42,7 +42,7 @@ pub(super) struct Estimate {
     narrow: Option<(Bitrate, Time)>,
 }
 
-impl Estimate {
+impl LinkEstimate {
     /// Jitter and loss start from nothing: a first report rests on too few probes to route by.
     pub(super) fn new(now: Time, figures: LinkFigures) -> Self {
         Self {

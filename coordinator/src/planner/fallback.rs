@@ -1,4 +1,4 @@
-//! Whom each site turns to when it stops hearing its parent, with no coordinator to ask.
+//! Fallback parents: whom each site turns to when its parent fails, with no coordinator to ask.
 //!
 //! The site cannot tell whether the parent died or only the link did, so one answer must serve both. If
 //! the parent died, all its children are orphans at once, each with its subtree. They are rejoined in

@@ -6,19 +6,19 @@
 //! estimate (smooth, price) -> network -> baselines | search (a tree a speaker) -> second -> fallback -> routes
 //! ```
 //!
-//! `overlay` runs that for a live room and `pace` says when to publish. `neighbours` and `scout` choose which
+//! `overlay` runs that for a live room and `replan` says when to publish. `neighbours` and `neighbour_search` choose which
 //! links exist at all. `matrix` runs the first half on a table of delays.
 
 mod baselines;
 mod estimate;
 mod fallback;
 mod matrix;
+mod neighbour_search;
 mod neighbours;
 mod network;
 mod overlay;
-mod pace;
+mod replan;
 mod routes;
-mod scout;
 mod search;
 mod second;
 #[cfg(test)]

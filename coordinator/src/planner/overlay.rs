@@ -7,30 +7,30 @@ use proto::limits::{ROOM_SIZE, SPEAKERS};
 use proto::plan::Routes;
 use proto::{Bitrate, NodeId, Span, Time};
 
-use super::estimate::Estimate;
+use super::estimate::LinkEstimate;
+use super::neighbour_search::NeighbourSearch;
 use super::neighbours::Neighbours;
 use super::network::{Network, Role};
-use super::pace::{Change, Pace};
-use super::routes::Draft;
-use super::scout::Scout;
+use super::replan::{Change, ReplanLimiter};
+use super::routes::RouteBuilder;
 use super::{FAN_OUT, Planner};
 
 /// One copy of one speaker on the wire, headers included.
-const STREAM: Bitrate = Bitrate::kbps(70);
+const STREAM_RATE: Bitrate = Bitrate::kbps(70);
 /// The least time between plans, so that a burst of joins is planned together.
-const BATCH: Span = Span::ms(50);
+const MIN_PLAN_GAP: Span = Span::ms(50);
 /// New links are good news and can wait: this long for each member, since large plans take longer.
 const NEW_LINK_WAIT: Span = Span::ms(5);
 /// How often a small room's plan is checked against the measurements.
-const REVIEW: Span = Span::secs(2);
+const REVIEW_PERIOD: Span = Span::secs(2);
 /// The same for each member of a large room.
 const REVIEW_PER_MEMBER: Span = Span::ms(200);
 /// How long a joiner's links get to come up before any of the room's are judged.
 const SETTLING: Span = Span::secs(10);
 /// How often a large room looks for better links.
-const SCOUTING: Span = Span::secs(60);
+const SEARCH_PERIOD: Span = Span::secs(60);
 /// How long the first trees wait for missing reports: one report period and a slow path.
-const PATIENCE: Span = Span::ms(1500);
+const REPORT_TIMEOUT: Span = Span::ms(1500);
 
 /// What a node says of itself that bears on planning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,7 +42,7 @@ pub(crate) struct Site {
 
 impl Site {
     fn role(self, planner: Planner) -> Role {
-        let copies = |upload: Bitrate| (upload.as_bps() / STREAM.as_bps()) as usize / SPEAKERS;
+        let copies = |upload: Bitrate| (upload.as_bps() / STREAM_RATE.as_bps()) as usize / SPEAKERS;
         let second_paths = match self.second_paths {
             SecondPaths::WhereTheyPay if planner != Planner::Trees => SecondPaths::Never,
             asked => asked,
@@ -55,7 +55,7 @@ impl Site {
 struct Member {
     site: Site,
     /// The links into it. After a restart it may report a node that has yet to rejoin.
-    inbound: BTreeMap<NodeId, Estimate>,
+    inbound: BTreeMap<NodeId, LinkEstimate>,
     has_reported: bool,
     routes: Routes,
     /// Whether it has been sent `routes`.
@@ -81,10 +81,10 @@ pub(crate) struct Overlay {
     planner: Planner,
     members: BTreeMap<NodeId, Member>,
     neighbours: Neighbours,
-    scout: Scout,
-    scout_after: Time,
+    neighbour_search: NeighbourSearch,
+    search_after: Time,
     phase: Phase,
-    pace: Pace,
+    limiter: ReplanLimiter,
     number: u32,
     planned: Option<Time>,
     /// When to plan because members or links have come or gone.
@@ -99,10 +99,10 @@ impl Overlay {
             planner,
             members: BTreeMap::new(),
             neighbours: Neighbours::new(),
-            scout: Scout::default(),
-            scout_after: Time::ORIGIN,
+            neighbour_search: NeighbourSearch::default(),
+            search_after: Time::ORIGIN,
             phase: Phase::NoLinks,
-            pace: Pace::default(),
+            limiter: ReplanLimiter::default(),
             number: 0,
             planned: None,
             replan_at: None,
@@ -116,17 +116,17 @@ impl Overlay {
         (member.site, member.told) = (site, false);
         self.neighbours.join(id, &|a, b| uses(&self.members, a, b));
         // Its links are still to be learnt, which may take a few plans.
-        self.pace = Pace::default();
-        self.scout_after = self.scout_after.max(now + SETTLING);
-        self.replan(now, BATCH);
+        self.limiter = ReplanLimiter::default();
+        self.search_after = self.search_after.max(now + SETTLING);
+        self.replan(now, MIN_PLAN_GAP);
     }
 
     pub(crate) fn leave(&mut self, now: Time, id: NodeId) {
         if self.members.remove(&id).is_some() {
             self.members.values_mut().for_each(|member| _ = member.inbound.remove(&id));
-            self.scout.forget(id);
+            self.neighbour_search.forget(id);
             self.neighbours.leave(id, &|a, b| uses(&self.members, a, b));
-            self.replan(now, BATCH);
+            self.replan(now, MIN_PLAN_GAP);
         }
     }
 
@@ -141,32 +141,34 @@ impl Overlay {
                 member
                     .inbound
                     .entry(from)
-                    .or_insert_with(|| Estimate::new(now, figures))
+                    .or_insert_with(|| LinkEstimate::new(now, figures))
                     .update(now, figures);
             }
         }
 
         let size = self.members.len() as i64;
         // A link on trial is taken up like any other gain: at the next review, if the gain is real.
-        let is_news = |peer| !before.contains(&peer) && !self.scout.has_tried(id, peer);
+        let is_news = |peer| !before.contains(&peer) && !self.neighbour_search.has_tried(id, peer);
         match self.phase {
             Phase::NoLinks if links.is_empty() => {}
-            Phase::NoLinks => self.phase = Phase::Gathering { until: now + PATIENCE },
-            Phase::Gathering { .. } if self.has_all_reports() => self.replan(now, BATCH),
+            Phase::NoLinks => self.phase = Phase::Gathering { until: now + REPORT_TIMEOUT },
+            Phase::Gathering { .. } if self.has_all_reports() => self.replan(now, MIN_PLAN_GAP),
             Phase::Gathering { .. } => {}
-            Phase::Planning if before.iter().any(|peer| !links.contains_key(peer)) => self.replan(now, BATCH),
+            Phase::Planning if before.iter().any(|peer| !links.contains_key(peer)) => {
+                self.replan(now, MIN_PLAN_GAP)
+            }
             Phase::Planning if self.peers(id).any(is_news) => {
-                self.replan(now, BATCH.max(NEW_LINK_WAIT * size));
+                self.replan(now, MIN_PLAN_GAP.max(NEW_LINK_WAIT * size));
             }
             Phase::Planning => {
-                self.review_at = Some(self.after_last_plan(now, REVIEW.max(REVIEW_PER_MEMBER * size)))
+                self.review_at = Some(self.after_last_plan(now, REVIEW_PERIOD.max(REVIEW_PER_MEMBER * size)))
             }
         }
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Time> {
-        let patience = if let Phase::Gathering { until } = self.phase { Some(until) } else { None };
-        [self.replan_at, self.review_at, patience].into_iter().flatten().min()
+        let gathering = if let Phase::Gathering { until } = self.phase { Some(until) } else { None };
+        [self.replan_at, self.review_at, gathering].into_iter().flatten().min()
     }
 
     /// Plans if it is time to, and returns the routes of the nodes that must be told.
@@ -186,7 +188,7 @@ impl Overlay {
         let changes: Vec<_> = (self.members.values().zip(&plan))
             .map(|(member, routes)| Change::between(&member.routes, routes, member.site.relay))
             .collect();
-        if !forced && !self.pace.admits(now, &changes) {
+        if !forced && !self.limiter.admits(now, &changes) {
             return Vec::new();
         }
 
@@ -228,16 +230,17 @@ impl Overlay {
 
     /// Whether a calm, large room has just changed some links for better ones.
     fn trade_links(&mut self, now: Time) -> bool {
-        if self.neighbours.is_small() || now < self.scout_after || !self.pace.is_calm(now) {
+        if self.neighbours.is_small() || now < self.search_after || !self.limiter.is_calm(now) {
             return false;
         }
-        self.scout_after = now + SCOUTING;
+        self.search_after = now + SEARCH_PERIOD;
         let ids: Vec<_> = self.members.keys().copied().collect();
         let network = self.network(&ids);
-        let traded =
-            self.scout.trade(&network, &ids, &mut self.neighbours, &|a, b| uses(&self.members, a, b));
+        let traded = self
+            .neighbour_search
+            .trade(&network, &ids, &mut self.neighbours, &|a, b| uses(&self.members, a, b));
         if traded {
-            self.pace.count(now);
+            self.limiter.count(now);
         }
         traded
     }
@@ -257,7 +260,7 @@ impl Overlay {
         let ids: Vec<_> = self.members.keys().copied().collect();
         let mut plan = if self.phase == Phase::Planning {
             let in_force: Vec<_> = self.members.values().map(|member| &member.routes).collect();
-            Draft { network: &self.network(&ids), ids: &ids, in_force: &in_force }.routes(self.planner)
+            RouteBuilder { network: &self.network(&ids), ids: &ids, in_force: &in_force }.routes(self.planner)
         } else {
             vec![Routes::default(); ids.len()]
         };

@@ -1,4 +1,4 @@
-//! From trees to what each node is told.
+//! Turns the speakers' trees into each node's routes.
 
 use proto::plan::{Route, Routes, Standby};
 use proto::{NodeId, Span};
@@ -8,14 +8,14 @@ use super::tree::{Layout, Tree};
 use super::{Planner, fallback, second};
 
 /// A room about to be planned. Each slice has an entry for each site of the network.
-pub(super) struct Draft<'a> {
+pub(super) struct RouteBuilder<'a> {
     pub network: &'a Network,
     /// In ascending order.
     pub ids: &'a [NodeId],
     pub in_force: &'a [&'a Routes],
 }
 
-impl Draft<'_> {
+impl RouteBuilder<'_> {
     /// Every site's routes, but for their number and neighbours.
     pub(super) fn routes(&self, planner: Planner) -> Vec<Routes> {
         let network = self.network;

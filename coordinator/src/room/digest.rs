@@ -1,4 +1,4 @@
-//! What a room's reports add up to.
+//! The digest that a room broadcasts: silence histories and bottleneck delays.
 
 use std::cmp::Reverse;
 

@@ -1,4 +1,4 @@
-//! One call: who is in it, and what each of them must be told.
+//! A room: its roster and its plan, and the messages that keep the members up to date.
 
 mod digest;
 mod seat;
@@ -9,30 +9,49 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, Refusal, Report, ToNode, Token, Welcome};
 use proto::limits::{PACKET_BYTES, ROOM_SIZE};
+use proto::message::{CoordinatorMessage, MemberDetails};
 use proto::packet::OVERHEAD_BYTES;
-use proto::{Name, NodeId, PublicKey, Quota, Span, Time};
+use proto::{Name, NodeId, PublicKey, Quota, Span, Time, Version};
 use ring::digest::SHA256;
 use tracing::info;
 
 pub(crate) use self::seat::Seat;
-use crate::machine::Outbox;
+use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::{Overlay, Planner, Site};
-use crate::{Action, Ban, Connection};
+use crate::token::Ban;
 
 /// A node that has missed three reports has probably been restarted, and wants its own name back.
 const NAME_HELD: Span = Span::secs(3);
 /// A node that has missed six is out of the plan.
-const PATIENCE: Span = Span::secs(6);
+const SILENCE_TIMEOUT: Span = Span::secs(6);
 /// Each join costs a message to everybody, and a plan. A full room can join three times at once.
 const JOINS: Quota = Quota::new(5, Span::secs(3 * ROOM_SIZE as i64 / 5));
 /// The others dial the addresses that a node claims, so joining over and over must not make a flood of that.
 const CLAIMS: Quota = Quota::new(1, Span::secs(2 * ROOM_SIZE as i64));
 
+/// The other end of a connection, as its handshake showed it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Peer {
+    /// The key that it proved.
+    pub key: PublicKey,
+    /// The address that it proved.
+    pub address: SocketAddr,
+    /// The version of its control stream.
+    pub version: Version,
+}
+
+impl Peer {
+    /// A peer with this key, address and version.
+    pub fn new(key: PublicKey, address: SocketAddr, version: Version) -> Self {
+        Self { key, address, version }
+    }
+}
+
 /// A node whose token is good.
-pub(crate) struct Applicant {
+pub(crate) struct JoinRequest {
     pub(crate) connection: Connection,
-    pub(crate) key: PublicKey,
-    pub(crate) address: SocketAddr,
+    pub(crate) peer: Peer,
     pub(crate) hello: Hello,
     pub(crate) invite: Ban,
     pub(crate) pass: Token,
@@ -81,11 +100,16 @@ impl Room {
         self.seats.values().filter(|seat| seat.connection.is_some())
     }
 
-    pub(crate) fn admit(&mut self, now: Time, node: Applicant, out: &mut Outbox) -> Result<NodeId, Refusal> {
+    pub(crate) fn admit(
+        &mut self,
+        now: Time,
+        node: JoinRequest,
+        out: &mut Outbox,
+    ) -> Result<NodeId, Refusal> {
         if !self.joins.spend(now, 1) {
             return Err(Refusal::TooManyJoins);
         }
-        let Applicant { connection, key, address, hello, invite, pass } = node;
+        let JoinRequest { connection, peer: Peer { key, address, version }, hello, invite, pass } = node;
         let own = self.seats.values().find(|seat| seat.member.key == key).map(|seat| seat.member.id);
         let is_namesake =
             |seat: &&Seat| seat.member.profile.name == hello.profile.name && seat.member.key != key;
@@ -93,7 +117,7 @@ impl Room {
             Some(seat) if seat.connection.is_some() && now - seat.heard < NAME_HELD => {
                 return Err(Refusal::NameTaken(hello.profile.name));
             }
-            Some(seat) => self.dismiss(now, seat.member.id, None, out),
+            Some(seat) => self.remove_member(now, seat.member.id, None, out),
             None if own.is_none() && self.seats.len() >= ROOM_SIZE => return Err(Refusal::RoomFull),
             None => {}
         }
@@ -105,19 +129,24 @@ impl Room {
 
         let claimed = if self.claims.spend(now, 1) { hello.addresses } else { Vec::new() };
         let member = Member { id, key, profile: hello.profile, address, claimed };
-        let replaced = self.seats.insert(id, Seat::new(now, connection, member, invite));
+        let replaced = self
+            .seats
+            .insert(id, Seat::new(now, connection, member, MemberDetails::new(key, version), invite));
         if let Some(connection) = replaced.and_then(|seat| seat.connection) {
             out.close(connection, None);
         }
         self.removed.retain(|&removed| removed != id);
         self.digest_is_stale = true;
 
+        let details = self.present().map(|seat| seat.details.clone()).collect();
+        self.seats[&id].send(CoordinatorMessage::Details(details), out);
         let roster = self.present().map(|seat| seat.member.clone()).collect();
         out.send(connection, ToNode::Welcome(Welcome { room: self.name.clone(), id, pass, roster }));
         if hello.former.is_some() {
             self.removed.iter().for_each(|&removed| out.send(connection, ToNode::Left(removed)));
         }
-        self.tell_others(id, &ToNode::Joined(self.seats[&id].member.clone()), out);
+        self.tell_others(id, CoordinatorMessage::Details(vec![self.seats[&id].details.clone()]), out);
+        self.tell_others(id, ToNode::Joined(self.seats[&id].member.clone()), out);
         Ok(id)
     }
 
@@ -135,27 +164,32 @@ impl Room {
         if seat.member.address != address && seat.messages.spend(now, 1) {
             seat.member.address = address;
             let news = ToNode::Joined(seat.member.clone());
-            self.tell_others(id, &news, out);
+            self.tell_others(id, news, out);
         }
     }
 
     pub(crate) fn report(&mut self, now: Time, id: NodeId, mut report: Report, out: &mut Outbox) {
         report.links.remove(&id);
         let report = seat::bounded(report, |other| other != id && self.seats.contains_key(&other));
+        self.count_message(now, id, out);
         let Some(seat) = self.seats.get_mut(&id) else { return };
-        if !seat.messages.spend(now, 1) {
-            return self.dismiss(now, id, Some(Refusal::Misbehaved), out);
-        }
         self.overlay.report(now, id, &report.links);
         seat.record(now, report);
         self.digest_is_stale = true;
     }
 
+    /// Counts a message against its sender's quota, and puts out one who floods.
+    pub(crate) fn count_message(&mut self, now: Time, id: NodeId, out: &mut Outbox) {
+        if self.seats.get_mut(&id).is_some_and(|seat| !seat.messages.spend(now, 1)) {
+            self.remove_member(now, id, Some(Refusal::Misbehaved), out);
+        }
+    }
+
     /// The action that passes a packet on, if it may pass.
-    pub(crate) fn tunnel(&mut self, now: Time, from: NodeId, to: NodeId, packet: Bytes) -> Option<Action> {
+    pub(crate) fn tunnel(&mut self, now: Time, from: NodeId, to: NodeId, packet: Bytes) -> Option<Output> {
         let to = self.seats.get(&to).filter(|_| to != from && packet.len() <= PACKET_BYTES)?.connection?;
         let allowed = self.seats.get_mut(&from)?.tunnel.spend(now, packet.len() + OVERHEAD_BYTES);
-        allowed.then_some(Action::Tunnel { to, from, packet })
+        allowed.then_some(Output::Tunnel { to, from, packet })
     }
 
     /// Takes a node out of the plan, but lets the others keep their links to it.
@@ -165,11 +199,11 @@ impl Room {
         (seat.connection, seat.heard, seat.report) = (None, now, Report::default());
         self.overlay.leave(now, id);
         self.digest_is_stale = true;
-        self.tell_others(id, &ToNode::Vanished(id), out);
+        self.tell_others(id, ToNode::Vanished(id), out);
     }
 
     /// Takes a node out of the call.
-    pub(crate) fn dismiss(&mut self, now: Time, id: NodeId, why: Option<Refusal>, out: &mut Outbox) {
+    pub(crate) fn remove_member(&mut self, now: Time, id: NodeId, why: Option<Refusal>, out: &mut Outbox) {
         let Some(seat) = self.seats.remove(&id) else { return };
         info!(room = self.name.as_str(), name = seat.member.profile.name.as_str(), "left");
         if why == Some(Refusal::Removed) {
@@ -181,7 +215,7 @@ impl Room {
             self.overlay.leave(now, id);
         }
         self.digest_is_stale = true;
-        self.tell_others(id, &ToNode::Left(id), out);
+        self.tell_others(id, ToNode::Left(id), out);
     }
 
     /// Sends everybody away at once. Nobody is told that the others left, since they may meet elsewhere.
@@ -192,14 +226,14 @@ impl Room {
         }
     }
 
-    fn tell_others(&self, about: NodeId, news: &ToNode, out: &mut Outbox) {
-        let others = self.present().filter(|seat| seat.member.id != about);
-        others.filter_map(|seat| seat.connection).for_each(|connection| out.send(connection, news.clone()));
+    fn tell_others(&self, about: NodeId, news: impl Into<CoordinatorMessage>, out: &mut Outbox) {
+        let (news, others) = (news.into(), self.present().filter(|seat| seat.member.id != about));
+        others.for_each(|seat| seat.send(news.clone(), out));
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Time> {
         let digest = self.digest_is_stale.then_some(self.digested + REPORT_PERIOD);
-        let seats = self.seats.values().map(|seat| seat.heard + PATIENCE);
+        let seats = self.seats.values().map(|seat| seat.heard + SILENCE_TIMEOUT);
         seats.chain(digest).chain(self.overlay.poll_timeout()).min()
     }
 
@@ -212,7 +246,7 @@ impl Room {
                     out.send(connection, ToNode::Routes(routes));
                 }
             }
-            out.totals.plans += u64::from(self.overlay.number() != before);
+            out.counters.plans += u64::from(self.overlay.number() != before);
         }
         if self.digest_is_stale && now >= self.digested + REPORT_PERIOD {
             self.send_digest(now, out);
@@ -220,7 +254,7 @@ impl Room {
     }
 
     fn expire_seats(&mut self, now: Time, out: &mut Outbox) {
-        let overdue = self.seats.values().filter(|seat| now >= seat.heard + PATIENCE);
+        let overdue = self.seats.values().filter(|seat| now >= seat.heard + SILENCE_TIMEOUT);
         for (id, connection) in overdue.map(|seat| (seat.member.id, seat.connection)).collect::<Vec<_>>() {
             if let Some(connection) = connection {
                 out.close(connection, None);
@@ -228,7 +262,7 @@ impl Room {
             } else if self.present().any(|seat| seat.report.links.contains_key(&id)) {
                 self.seats.entry(id).and_modify(|seat| seat.heard = now);
             } else {
-                self.dismiss(now, id, None, out);
+                self.remove_member(now, id, None, out);
             }
         }
     }

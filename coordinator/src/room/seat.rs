@@ -1,12 +1,14 @@
-//! One node's place in a room, and the limits on what it may tell the others.
+//! A member's record in a room, with its rate limits, and the validation of its reports.
 
 use std::net::{IpAddr, SocketAddr};
 
 use proto::control::{Member, Report};
 use proto::limits::{ADDRESSES, LINKS, SILENCES};
-use proto::{NodeId, Quota, Span, Time};
+use proto::message::{CoordinatorMessage, MemberDetails};
+use proto::{NodeId, Quota, Span, Time, Version};
 
-use crate::{Ban, Connection};
+use crate::outbox::{Connection, Outbox};
+use crate::token::Ban;
 
 /// Four times what a node sends while its links keep changing.
 const MESSAGES_PER_SECOND: u32 = 20;
@@ -26,6 +28,7 @@ const LONGEST_SILENCE: Span = Span::secs(60);
 
 pub(crate) struct Seat {
     pub(crate) member: Member,
+    pub(crate) details: MemberDetails,
     /// None once the node has vanished.
     pub(crate) connection: Option<Connection>,
     /// What would withdraw the invite that it came by.
@@ -39,13 +42,20 @@ pub(crate) struct Seat {
 }
 
 impl Seat {
-    pub(crate) fn new(now: Time, connection: Connection, mut member: Member, invite: Ban) -> Self {
+    pub(crate) fn new(
+        now: Time,
+        connection: Connection,
+        mut member: Member,
+        details: MemberDetails,
+        invite: Ban,
+    ) -> Self {
         let seen = member.address;
         member.claimed.retain(|&claimed| is_plausible(claimed, seen));
         member.claimed.truncate(ADDRESSES);
         member.claimed.shrink_to_fit();
         Self {
             member,
+            details,
             connection: Some(connection),
             invite,
             heard: now,
@@ -54,6 +64,14 @@ impl Seat {
             has_digest: false,
             messages: Quota::new(MESSAGES_PER_SECOND, MESSAGE_BURST),
             tunnel: Quota::new(TUNNEL_BYTES_PER_SECOND, TUNNEL_BURST),
+        }
+    }
+
+    /// Sends a message, if the node is connected and its version has it.
+    pub(crate) fn send(&self, message: CoordinatorMessage, out: &mut Outbox) {
+        let readable = self.details.version > Version::V1 || matches!(message, CoordinatorMessage::V1(_));
+        if let Some(connection) = self.connection.filter(|_| readable) {
+            out.send(connection, message);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Where nodes are told to find the coordinator.
+//! The public addresses that invites list.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::str::FromStr;

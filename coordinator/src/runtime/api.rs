@@ -16,10 +16,10 @@ use serde_json::{Value, json};
 use tracing::info;
 
 use super::Lifetime;
-use super::hub::Hub;
-use crate::snapshot::{self, Census};
+use super::driver::Driver;
+use crate::snapshot::{self, Headcount};
 
-type Shared = State<Arc<Hub>>;
+type Shared = State<Arc<Driver>>;
 type InPath<T> = Result<Path<T>, PathRejection>;
 
 /// Answered as `{"error": "..."}`.
@@ -29,7 +29,7 @@ struct Failure(StatusCode, String);
 struct Listed {
     name: Name,
     #[serde(flatten)]
-    census: Census,
+    headcount: Headcount,
 }
 
 #[derive(Deserialize)]
@@ -40,7 +40,7 @@ struct InviteRequest {
     expires: Lifetime,
 }
 
-pub(super) fn router() -> Router<Arc<Hub>> {
+pub(super) fn router() -> Router<Arc<Driver>> {
     Router::new()
         .route("/api/rooms", get(list_rooms))
         .route("/api/rooms/{room}", get(show_room).delete(close_room))
@@ -49,42 +49,43 @@ pub(super) fn router() -> Router<Arc<Hub>> {
         .fallback(async || missing("there is no such path; the rooms are at /api/rooms"))
 }
 
-async fn list_rooms(State(hub): Shared) -> Json<Vec<Listed>> {
-    Json(hub.with(|coordinator, _| {
-        let listed = |name: &Name| Some(Listed { name: name.clone(), census: coordinator.census(name)? });
+async fn list_rooms(State(driver): Shared) -> Json<Vec<Listed>> {
+    Json(driver.with(|coordinator, _| {
+        let listed =
+            |name: &Name| Some(Listed { name: name.clone(), headcount: coordinator.headcount(name)? });
         coordinator.rooms().filter_map(listed).collect()
     }))
 }
 
-async fn show_room(State(hub): Shared, path: InPath<Name>) -> Result<Json<snapshot::Room>, Failure> {
+async fn show_room(State(driver): Shared, path: InPath<Name>) -> Result<Json<snapshot::Room>, Failure> {
     let Path(room) = path?;
-    hub.with(|coordinator, _| coordinator.snapshot(&room)).map(Json).ok_or_else(|| no_room(&room))
+    driver.with(|coordinator, _| coordinator.snapshot(&room)).map(Json).ok_or_else(|| no_room(&room))
 }
 
-async fn close_room(State(hub): Shared, path: InPath<Name>) -> Result<StatusCode, Failure> {
+async fn close_room(State(driver): Shared, path: InPath<Name>) -> Result<StatusCode, Failure> {
     let Path(room) = path?;
-    let was_open = hub.with(|coordinator, _| coordinator.close_room(&room, &Refusal::RoomClosed));
+    let was_open = driver.with(|coordinator, _| coordinator.close_room(&room, &Refusal::RoomClosed));
     was_open.then_some(StatusCode::NO_CONTENT).ok_or_else(|| no_room(&room))
 }
 
-async fn remove_node(State(hub): Shared, path: InPath<(Name, u16)>) -> Result<StatusCode, Failure> {
+async fn remove_node(State(driver): Shared, path: InPath<(Name, u16)>) -> Result<StatusCode, Failure> {
     let Path((room, id)) = path?;
-    if !hub.with(|coordinator, now| coordinator.remove(now, &room, NodeId::new(id))) {
+    if !driver.with(|coordinator, now| coordinator.remove(now, &room, NodeId::new(id))) {
         return Err(missing(format!("the room \"{room}\" has no node {id}; it may have left already")));
     }
-    hub.save_bans().map_err(|cause| {
+    driver.save_bans().map_err(|cause| {
         Failure(StatusCode::INTERNAL_SERVER_ERROR, format!("removed, but only until a restart: {cause}"))
     })?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 async fn make_invite(
-    State(hub): Shared,
+    State(driver): Shared,
     request: Result<Json<InviteRequest>, JsonRejection>,
 ) -> Result<Json<Value>, Failure> {
     let Json(InviteRequest { room, expires }) = request?;
     info!(room = room.as_str(), "made an invite");
-    Ok(Json(json!({ "invite": hub.inviter.invite(room, expires).to_string() })))
+    Ok(Json(json!({ "invite": driver.inviter.invite(room, expires).to_string() })))
 }
 
 fn no_room(room: &Name) -> Failure {

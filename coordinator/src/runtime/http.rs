@@ -13,7 +13,8 @@ use data_encoding::BASE64;
 use proto::net::http::{REQUEST_BYTES, files};
 use ring::digest::{SHA256, digest};
 
-use super::hub::Hub;
+use super::driver::Driver;
+use super::leases::Leases;
 use super::{api, metrics};
 
 const PAGE: [(&str, &str); 6] = [
@@ -25,19 +26,18 @@ const PAGE: [(&str, &str); 6] = [
     ("/tables.js", include_str!("page/tables.js")),
 ];
 
-pub(super) fn router(hub: Arc<Hub>, admin_token: String) -> Router {
+pub(super) fn router(driver: Arc<Driver>, leases: Option<Arc<Leases>>, admin_token: String) -> Router {
+    let scrape = async move |State(driver): State<Arc<Driver>>| {
+        let text = metrics::render(&driver, leases.as_deref()).expect("the metrics have good names");
+        ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text)
+    };
     api::router()
         .merge(files(&PAGE))
         .layer(from_fn_with_state(admin_token, admin_only))
         .route("/healthz", get("ok\n"))
         .route("/metrics", get(scrape))
         .layer(DefaultBodyLimit::max(REQUEST_BYTES))
-        .with_state(hub)
-}
-
-async fn scrape(State(hub): State<Arc<Hub>>) -> impl IntoResponse {
-    let text = metrics::render(&hub).expect("the metrics have good names");
-    ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text)
+        .with_state(driver)
 }
 
 /// A browser adds Basic credentials to other sites' requests too. So all that changes anything is a

@@ -91,7 +91,7 @@ impl Inviter {
     }
 
     /// The default room's invite. It is the same at every start, until it is withdrawn.
-    pub(super) fn standing(&self, bans: &BTreeSet<Ban>) -> Invite {
+    pub(super) fn default_invite(&self, bans: &BTreeSet<Ban>) -> Invite {
         let room = DEFAULT_ROOM.parse().expect("it is a name");
         let mut tokens = (0..).map(|serial| self.secret.numbered_token(&room, None, serial));
         let token = tokens.find(|token| !bans.contains(&Ban::of_invite(token))).expect("bans are few");

@@ -16,7 +16,7 @@ use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, RedisError, cmd}
 use tokio::time::Instant;
 use tracing::{info, warn};
 
-use super::hub::Hub;
+use super::driver::Driver;
 use super::state::random;
 use crate::Ban;
 
@@ -24,7 +24,7 @@ use crate::Ban;
 const LEASE: Duration = Duration::from_secs(3);
 const RENEWAL: Duration = Duration::from_secs(1);
 /// How long Redis has to connect, or to answer.
-const PATIENCE: Duration = Duration::from_secs(1);
+const REDIS_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Gives each lease that is free, or already the holder's, a new life; and answers which it holds.
 const CLAIM: &str = "
@@ -48,7 +48,7 @@ pub enum LeaseError {
 
 pub(super) struct Leases {
     client: Client,
-    /// None from a failure until [`Self::keep`] has connected again. With it goes the time from which rooms may
+    /// None from a failure until [`Self::maintain`] has connected again. With it goes the time from which rooms may
     /// open: a Redis that is back may be empty, and the holders must first write their leases again.
     connection: Mutex<Option<(MultiplexedConnection, Instant)>>,
     /// Keeps coordinators with other keys apart.
@@ -86,31 +86,31 @@ impl Leases {
     }
 
     /// Renews the leases and shares the bans, for ever.
-    pub(super) async fn keep(&self, hub: &Hub) {
+    pub(super) async fn maintain(&self, driver: &Driver) {
         let mut shared_bans = 0;
         loop {
             if !self.is_up() && self.reconnect(LEASE).await.is_ok() {
                 info!("Redis is back");
             }
-            self.renew(hub).await;
-            shared_bans = self.share_bans(hub, shared_bans).await.unwrap_or(shared_bans);
+            self.renew(driver).await;
+            shared_bans = self.share_bans(driver, shared_bans).await.unwrap_or(shared_bans);
             tokio::time::sleep(RENEWAL).await;
         }
     }
 
-    async fn renew(&self, hub: &Hub) {
-        let rooms = hub.rooms();
+    async fn renew(&self, driver: &Driver) {
+        let rooms = driver.rooms();
         let held: Vec<bool> = self.ask(&self.claim(&rooms, LEASE)).await.unwrap_or_default();
         for (room, _) in rooms.iter().zip(held).filter(|(_, held)| !held) {
-            hub.with(|coordinator, _| coordinator.close_room(room, &Refusal::Elsewhere));
+            driver.with(|coordinator, _| coordinator.close_room(room, &Refusal::Elsewhere));
         }
     }
 
     /// Bans are never lifted, so both sets are as they were if both still have the `shared` number.
-    async fn share_bans(&self, hub: &Hub, shared: usize) -> Option<usize> {
+    async fn share_bans(&self, driver: &Driver, shared: usize) -> Option<usize> {
         let set = format!("{}:bans", self.prefix);
         let theirs: usize = self.ask(cmd("SCARD").arg(&set)).await?;
-        let Some(ours) = hub.with(|coordinator, _| {
+        let Some(ours) = driver.with(|coordinator, _| {
             Some(coordinator.bans()).filter(|ours| (ours.len(), theirs) != (shared, shared)).cloned()
         }) else {
             return Some(shared);
@@ -121,8 +121,8 @@ impl Leases {
         }
         let all: Vec<String> = self.ask(cmd("SMEMBERS").arg(&set)).await?;
         let all: BTreeSet<_> = all.iter().filter_map(|text| Ban::from_hex(text)).collect();
-        hub.with(|coordinator, _| coordinator.uphold(all.iter().copied()));
-        hub.save_bans().unwrap_or_else(|cause| warn!(%cause, "the bans will not outlast a restart"));
+        driver.with(|coordinator, _| coordinator.add_bans(all.iter().copied()));
+        driver.save_bans().unwrap_or_else(|cause| warn!(%cause, "the bans will not outlast a restart"));
         Some(all.len())
     }
 
@@ -151,8 +151,8 @@ impl Leases {
     /// A Redis that is up may still refuse scripts or writes, so this tries what the leases need.
     async fn reconnect(&self, settling: Duration) -> Result<(), RedisError> {
         let config = AsyncConnectionConfig::new()
-            .set_connection_timeout(Some(PATIENCE))
-            .set_response_timeout(Some(PATIENCE));
+            .set_connection_timeout(Some(REDIS_TIMEOUT))
+            .set_response_timeout(Some(REDIS_TIMEOUT));
         let mut connection = self.client.get_multiplexed_async_connection_with_config(&config).await?;
         let own = self.holder.parse().expect("hex is a name");
         self.claim(&[own], Duration::from_millis(1)).exec_async(&mut connection).await?;

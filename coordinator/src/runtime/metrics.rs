@@ -1,27 +1,17 @@
 //! What `/metrics` shows. No label comes from a room's or a person's name, so there are always few series.
 
 use prometheus::core::Collector;
-use prometheus::{
-    Histogram, HistogramOpts, IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder,
-};
+use prometheus::{IntCounter, IntCounterVec, IntGauge, Opts, Registry, TextEncoder};
 
-use super::hub::Hub;
-
-/// From a room of five to a full one on a slow machine.
-const PLANNING_SECONDS: [f64; 9] = [0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0];
-
-pub(super) fn planning_histogram() -> Histogram {
-    let options =
-        HistogramOpts::new("planning_seconds", "Time taken by each round of planning that gave a plan.");
-    Histogram::with_opts(options.buckets(PLANNING_SECONDS.into())).expect("the buckets ascend")
-}
+use super::driver::Driver;
+use super::leases::Leases;
 
 /// The figures of this moment, in Prometheus's text format.
-pub(super) fn render(hub: &Hub) -> prometheus::Result<String> {
-    let (rooms, totals): (Vec<_>, _) = hub.with(|coordinator, _| {
+pub(super) fn render(driver: &Driver, leases: Option<&Leases>) -> prometheus::Result<String> {
+    let (rooms, counters): (Vec<_>, _) = driver.with(|coordinator, _| {
         (
-            coordinator.rooms().filter_map(|room| coordinator.census(room)).collect(),
-            coordinator.totals().clone(),
+            coordinator.rooms().filter_map(|room| coordinator.headcount(room)).collect(),
+            coordinator.counters().clone(),
         )
     });
     let registry = Registry::new_custom(Some("turnwise".into()), None)?;
@@ -36,19 +26,19 @@ pub(super) fn render(hub: &Hub) -> prometheus::Result<String> {
     gauge("rooms", "Rooms with a node in them.", rooms.len())?;
     gauge("participants", "People in all rooms.", rooms.iter().map(|room| room.participants).sum())?;
     gauge("relays", "Relays in all rooms.", rooms.iter().map(|room| room.relays).sum())?;
-    counter("joins_total", "Admissions to a room, returns included.", totals.joins)?;
-    counter("plans_total", "Plans made.", totals.plans)?;
-    counter("tunnel_bytes_total", "Bytes of link packets passed between nodes.", totals.tunnel_bytes)?;
-    counter("tunnel_drops_total", "Link packets over a limit or with nowhere to go.", totals.tunnel_drops)?;
-    add(Box::new(hub.planning.clone()))?;
+    counter("joins_total", "Admissions to a room, returns included.", counters.joins)?;
+    counter("plans_total", "Plans made.", counters.plans)?;
+    counter("tunnel_bytes_total", "Bytes of link packets passed between nodes.", counters.tunnel_bytes)?;
+    counter("tunnel_drops_total", "Link packets over a limit or with nowhere to go.", counters.tunnel_drops)?;
+    add(Box::new(driver.planning.clone()))?;
 
     let refusals =
         IntCounterVec::new(Opts::new("refusals_total", "Nodes refused or sent away."), &["reason"])?;
-    for (reason, count) in totals.refusals {
+    for (reason, count) in counters.refusals {
         refusals.with_label_values(&[reason]).inc_by(count);
     }
     add(Box::new(refusals))?;
-    if let Some(leases) = &hub.leases {
+    if let Some(leases) = leases {
         gauge("redis_up", "Whether Redis answered the last request.", leases.is_up().into())?;
     }
     TextEncoder::new().encode_to_string(&registry.gather())

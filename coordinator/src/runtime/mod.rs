@@ -1,10 +1,10 @@
 //! The coordinator on a real network: QUIC, the state directory, HTTP and Redis around the state machine.
 
 mod address;
+mod admission;
 mod api;
-mod door;
+mod driver;
 mod http;
-mod hub;
 mod inviter;
 mod leases;
 mod metrics;
@@ -20,26 +20,28 @@ use std::time::Duration;
 
 use axum::Router;
 use proto::invite::Invite;
-use proto::net::http::{PATIENCE, serve};
+use proto::net::http::{REQUEST_TIMEOUT, serve};
 use proto::net::{Endpoint, Purpose, Socket};
 use tokio::net::TcpListener;
 use tracing::info;
 
 pub use self::address::{AddressError, PublicAddress};
-use self::hub::Hub;
+use self::driver::Driver;
 pub use self::inviter::{DEFAULT_ROOM, Inviter, Lifetime, LifetimeError};
 pub use self::leases::LeaseError;
 use self::leases::Leases;
 pub use self::state::{State, StateError};
 use crate::Settings;
+pub use crate::compat::Options;
 use crate::planner::Planner;
 
 /// How long a stopping coordinator tries to tell its nodes, which otherwise wait for a timeout.
-const FAREWELL: Duration = Duration::from_millis(500);
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// What an operator chooses.
 #[derive(Clone)]
-pub struct Options {
+#[non_exhaustive]
+pub struct ServerConfig {
     /// How overlays are planned.
     pub planner: Planner,
     /// What invites list. If there are none, they get the best address of this host.
@@ -56,7 +58,7 @@ pub struct Options {
     pub max_connections: usize,
 }
 
-impl Default for Options {
+impl Default for ServerConfig {
     fn default() -> Self {
         Self {
             planner: Planner::default(),
@@ -91,22 +93,36 @@ pub enum StartError {
 }
 
 /// A coordinator whose ports are open.
+///
+/// ```
+/// use turnwise_coordinator::runtime::{Server, ServerConfig, State};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let socket = proto::net::bind("127.0.0.1:0".parse()?)?;
+/// let server = Server::open(ServerConfig::default(), State::ephemeral(), socket).await?;
+/// println!("turnwise join {}", server.invite());
+/// server.run(async { /* until it should stop */ }).await;
+/// # Ok(())
+/// # }
+/// ```
 pub struct Server {
     endpoint: Endpoint,
-    hub: Arc<Hub>,
+    driver: Arc<Driver>,
+    leases: Option<Arc<Leases>>,
     http: Option<(TcpListener, Router)>,
     max_connections: usize,
 }
 
 impl Server {
     /// Opens the ports and writes the invite file, on the current tokio runtime.
-    pub async fn start(options: Options, state: State, socket: Socket) -> Result<Self, StartError> {
+    pub async fn open(config: ServerConfig, state: State, socket: Socket) -> Result<Self, StartError> {
         let local = socket.local_addr().map_err(StartError::Socket)?;
-        let inviter = Inviter::new(&state, &options.public_addresses, Some(local))?;
+        let inviter = Inviter::new(&state, &config.public_addresses, Some(local))?;
         // Coordinators with one key must not be able to reset each other's connections (RFC 9000, 21.11).
-        let identity = if options.redis.is_some() { &state.identity().apart() } else { state.identity() };
+        let identity = if config.redis.is_some() { &state.identity().apart() } else { state.identity() };
         let endpoint = Endpoint::new(socket, identity, Purpose::Control).map_err(StartError::Socket)?;
-        let http = match options.http {
+        let http = match config.http {
             Some(address) => {
                 let listener =
                     TcpListener::bind(address).await.map_err(|cause| StartError::Http(address, cause))?;
@@ -114,18 +130,19 @@ impl Server {
             }
             None => None,
         };
-        let leases = match &options.redis {
-            Some(url) => Some(Leases::connect(url, endpoint.key()).await?),
+        let leases = match &config.redis {
+            Some(url) => Some(Arc::new(Leases::connect(url, endpoint.key()).await?)),
             None => None,
         };
         state.save_addresses(inviter.addresses())?;
         let public = inviter.addresses().join(",");
 
-        let hub = Arc::new(Hub::new(&options, state, inviter, leases)?);
-        let http = http.map(|(listener, token)| (listener, http::router(hub.clone(), token)));
-        let server = Self { endpoint, hub, http, max_connections: options.max_connections };
+        let driver = Arc::new(Driver::new(&config, state, inviter)?);
+        let http =
+            http.map(|(listener, token)| (listener, http::router(driver.clone(), leases.clone(), token)));
+        let server = Self { endpoint, driver, leases, http, max_connections: config.max_connections };
         let http = server.http_address().map(tracing::field::display);
-        info!(%local, public, http, planner = %options.planner, "listening");
+        info!(%local, public, http, planner = %config.planner, "listening");
         Ok(server)
     }
 
@@ -136,26 +153,26 @@ impl Server {
 
     /// The default room's invite, which does not expire.
     pub fn invite(&self) -> Invite {
-        self.hub.standing_invite()
+        self.driver.default_invite()
     }
 
     /// Serves until `shutdown` is ready. The calls go on afterwards: nobody is told that anybody left.
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
-        let Self { endpoint, hub, http, max_connections } = self;
+        let Self { endpoint, driver, leases, http, max_connections } = self;
         let quic = endpoint.quic();
         tokio::select! {
-            () = door::keep(quic, &hub, max_connections) => {}
-            () = hub.keep_time() => {}
-            () = or_never(http.map(|(listener, router)| serve(listener, router, PATIENCE))) => {}
-            () = or_never(hub.leases.as_ref().map(|leases| leases.keep(&hub))) => {}
+            () = session::accept(quic, &driver, &leases, max_connections) => {}
+            () = driver.run_timers() => {}
+            () = or_never(http.map(|(listener, router)| serve(listener, router, REQUEST_TIMEOUT))) => {}
+            () = or_never(leases.as_ref().map(|leases| leases.maintain(&driver))) => {}
             () = shutdown => {}
         }
         info!("stopping");
         quic.close(0u8.into(), b"");
-        if let Some(leases) = &hub.leases {
-            leases.release(&hub.rooms()).await;
+        if let Some(leases) = &leases {
+            leases.release(&driver.rooms()).await;
         }
-        tokio::time::timeout(FAREWELL, quic.wait_idle()).await.ok();
+        tokio::time::timeout(SHUTDOWN_TIMEOUT, quic.wait_idle()).await.ok();
     }
 }
 

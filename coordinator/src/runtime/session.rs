@@ -1,23 +1,24 @@
 //! One node's connection, from its handshake to its end.
 
 use std::future::pending;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use proto::PublicKey;
 use proto::control::{Refusal, ToCoordinator, ToNode, Token};
-use proto::net::{Receiver, Sender, StreamError, accept_control, canonical, peer_key, tunnel};
+use proto::message::{CoordinatorMessage, NodeMessage};
+use proto::net::{Receiver, Sender, StreamError, accept_stream, canonical, peer_key, tunnel};
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 use tracing::debug;
 
-use super::door::Ticket;
-use super::hub::{Hub, Line};
-use crate::Connection;
+use super::admission::{PendingConnections, Permit, Verdict};
+use super::driver::{Driver, SessionHandle};
+use super::leases::Leases;
+use crate::{Connection, Peer};
 
 /// From the first packet to an agreed version, on the worst of paths.
-const TIME_TO_GREET: Duration = Duration::from_secs(5);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 /// The messages that may wait for a node: more than a full room's arriving at once.
 const QUEUE: usize = 256;
 /// How long a node has to take its last messages.
@@ -27,20 +28,42 @@ const LINGER: Duration = Duration::from_secs(2);
 const PROBATION: Duration = Duration::from_millis(1500);
 
 struct Session {
-    hub: Arc<Hub>,
+    driver: Arc<Driver>,
+    leases: Option<Arc<Leases>>,
     quic: quinn::Connection,
     connection: Connection,
-    key: PublicKey,
+    peer: Peer,
 }
 
-pub(super) async fn serve(incoming: quinn::Incoming, ticket: Ticket, hub: Arc<Hub>) {
+/// Accepts connections. Dropping the future ends their sessions.
+pub(super) async fn accept(
+    endpoint: &quinn::Endpoint,
+    driver: &Arc<Driver>,
+    leases: &Option<Arc<Leases>>,
+    max_connections: usize,
+) {
+    let (mut pending, mut sessions) = (PendingConnections::default(), JoinSet::new());
+    while let Some(incoming) = endpoint.accept().await {
+        while sessions.try_join_next().is_some() {}
+        match pending.judge(incoming.remote_address().ip(), incoming.remote_address_validated()) {
+            Verdict::Accept(_) if sessions.len() >= max_connections => incoming.refuse(),
+            Verdict::Accept(permit) => {
+                _ = sessions.spawn(serve(incoming, permit, driver.clone(), leases.clone()))
+            }
+            Verdict::Retry => _ = incoming.retry(),
+            Verdict::Ignore => incoming.ignore(),
+        }
+    }
+}
+
+async fn serve(incoming: quinn::Incoming, permit: Permit, driver: Arc<Driver>, leases: Option<Arc<Leases>>) {
     let address = canonical(incoming.remote_address());
     let greeting = async {
         let quic = incoming.await?;
-        let streams = accept_control(&quic).await?;
+        let streams = accept_stream(&quic).await?;
         Ok::<_, StreamError>((quic, streams))
     };
-    let (quic, (sender, receiver)) = match timeout(TIME_TO_GREET, greeting).await {
+    let (quic, (sender, receiver)) = match timeout(HANDSHAKE_TIMEOUT, greeting).await {
         Ok(Ok(greeted)) => greeted,
         Ok(Err(cause)) => return debug!(%address, %cause, "no greeting"),
         Err(_) => return debug!(%address, "no greeting in time"),
@@ -48,26 +71,27 @@ pub(super) async fn serve(incoming: quinn::Incoming, ticket: Ticket, hub: Arc<Hu
     let Some(key) = peer_key(&quic) else { return };
 
     let ((queue, outgoing), (_open, closed)) = (mpsc::channel(QUEUE), oneshot::channel());
-    let connection = hub.attach(Line { quic: quic.clone(), queue, _open });
-    hub.with(|coordinator, now| coordinator.handle_connected(now, connection, key, address));
+    let connection = driver.attach(SessionHandle { quic: quic.clone(), queue, _open });
+    let peer = Peer::new(key, address, sender.version());
+    driver.with(|coordinator, now| coordinator.handle_peer(now, connection, peer));
 
-    let session = Session { hub, quic, connection, key };
+    let session = Session { driver, leases, quic, connection, peer };
     tokio::select! {
-        () = session.read(receiver, address) => {}
+        () = session.read(receiver) => {}
         () = session.pass_datagrams() => {}
-        () = write(sender, outgoing, ticket) => {}
+        () = write(sender, outgoing, permit) => {}
         () = async { closed.await.ok(); sleep(LINGER).await } => {}
     }
-    session.hub.detach(connection);
+    session.driver.detach(connection);
     session.quic.close(0u8.into(), b"");
 }
 
 impl Session {
-    async fn read(&self, mut receiver: Receiver<ToCoordinator>, mut address: SocketAddr) {
-        let Self { hub, connection, key, .. } = self;
-        let mut moved = None;
+    async fn read(&self, mut receiver: Receiver<NodeMessage>) {
+        let Self { driver, connection, peer, .. } = self;
+        let (mut address, mut moved) = (peer.address, None);
         loop {
-            let message = match receiver.receive().await {
+            let message = match receiver.read().await {
                 Ok(message) => message,
                 Err(StreamError::Closed) => return,
                 Err(cause) => {
@@ -75,7 +99,7 @@ impl Session {
                     return self.refuse(Refusal::Misbehaved).await;
                 }
             };
-            if let ToCoordinator::Hello(hello) = &message
+            if let NodeMessage::V1(ToCoordinator::Hello(hello)) = &message
                 && self.belongs_elsewhere(&hello.token).await
             {
                 return self.refuse(Refusal::Elsewhere).await;
@@ -84,11 +108,11 @@ impl Session {
             if current != address {
                 (address, moved) = (current, Some(Instant::now()));
             }
-            hub.with(|coordinator, now| {
+            driver.with(|coordinator, now| {
                 if moved.take_if(|since| since.elapsed() >= PROBATION).is_some() {
-                    coordinator.handle_connected(now, *connection, *key, address);
+                    coordinator.handle_peer(now, *connection, Peer { address, ..*peer });
                 }
-                coordinator.handle_message(now, *connection, message);
+                coordinator.handle_node_message(now, *connection, message);
             });
             // A backlog from one node must not keep the others waiting.
             tokio::task::consume_budget().await;
@@ -97,9 +121,12 @@ impl Session {
 
     /// Only a good token for a room that is not open here is worth a question to Redis.
     async fn belongs_elsewhere(&self, token: &Token) -> bool {
-        let Some(leases) = &self.hub.leases else { return false };
-        let unopened = self.hub.with(|coordinator, now| {
-            coordinator.room_for(now, self.key, token).ok().filter(|room| coordinator.census(room).is_none())
+        let Some(leases) = &self.leases else { return false };
+        let unopened = self.driver.with(|coordinator, now| {
+            coordinator
+                .room_for(now, self.peer.key, token)
+                .ok()
+                .filter(|room| coordinator.headcount(room).is_none())
         });
         match unopened {
             Some(room) => !leases.acquire(room).await,
@@ -109,7 +136,7 @@ impl Session {
 
     /// Never returns: the session lasts until the refusal has been written.
     async fn refuse(&self, refusal: Refusal) {
-        self.hub.with(|coordinator, now| coordinator.refuse(now, self.connection, refusal));
+        self.driver.with(|coordinator, now| coordinator.refuse(now, self.connection, refusal));
         pending().await
     }
 
@@ -117,7 +144,8 @@ impl Session {
         while let Ok(datagram) = self.quic.read_datagram().await {
             if let Some((to, packet)) = tunnel::unwrap(&datagram) {
                 let packet = datagram.slice_ref(packet);
-                self.hub.with(|coordinator, now| coordinator.handle_tunnel(now, self.connection, to, packet));
+                self.driver
+                    .with(|coordinator, now| coordinator.handle_tunnel(now, self.connection, to, packet));
             }
         }
         // A last `Bye` may still be unread, so it is for `read` to end the session.
@@ -125,11 +153,15 @@ impl Session {
     }
 }
 
-async fn write(mut sender: Sender<ToNode>, mut outgoing: mpsc::Receiver<ToNode>, ticket: Ticket) {
-    let mut ticket = Some(ticket);
+async fn write(
+    mut sender: Sender<CoordinatorMessage>,
+    mut outgoing: mpsc::Receiver<CoordinatorMessage>,
+    permit: Permit,
+) {
+    let mut permit = Some(permit);
     while let Some(message) = outgoing.recv().await {
-        ticket.take_if(|_| matches!(message, ToNode::Welcome(_)));
-        if sender.send(&message).await.is_err() {
+        permit.take_if(|_| matches!(message, CoordinatorMessage::V1(ToNode::Welcome(_))));
+        if sender.write(&message).await.is_err() {
             return;
         }
     }

@@ -3,18 +3,18 @@
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
-use coordinator::{Action, Connection, Coordinator};
-use proto::control::{ToCoordinator, ToNode};
+use coordinator::{Connection, Coordinator, Output, Peer};
+use proto::control::ToNode;
+use proto::message::{CoordinatorMessage, Message, NodeMessage};
 use proto::net::{IDLE_TIMEOUT, KEEP_ALIVE};
 use proto::packet::OVERHEAD_BYTES;
-use proto::{NodeId, Span, Time};
+use proto::{NodeId, Span, Time, Version};
 
-use super::Call;
-use super::agenda::Due;
 use super::links::Datagram;
+use super::{Call, Scheduled};
 
 /// The site whose links the coordinator shares.
-const BESIDE: usize = 0;
+const COORDINATOR_SITE: usize = 0;
 /// How often a node dials a coordinator that does not answer.
 const REDIAL: Span = Span::ms(500);
 /// How much later than a round trip a lost packet is sent again.
@@ -24,6 +24,7 @@ const HANDSHAKE_BYTES: usize = 1200;
 
 pub(super) struct Session {
     connection: Connection,
+    version: Version,
     /// Whether the node holds it open, and whether a running coordinator does.
     open: bool,
     pub known: bool,
@@ -40,9 +41,9 @@ pub(super) enum Step {
     Check,
     /// A keep-alive arrives.
     Ping,
-    ToCoordinator(ToCoordinator),
+    ToCoordinator(NodeMessage),
     Tunnel(NodeId, Vec<u8>),
-    ToNode(ToNode),
+    ToNode(CoordinatorMessage),
     Close,
     /// What waits in this direction is sent again.
     Resend {
@@ -58,11 +59,11 @@ impl Step {
         )
     }
 
-    fn bytes(&self) -> usize {
+    fn bytes(&self, version: Version) -> usize {
         OVERHEAD_BYTES
             + match self {
-                Self::ToCoordinator(message) => proto::encode(message).len(),
-                Self::ToNode(message) => proto::encode(message).len(),
+                Self::ToCoordinator(message) => message.encode(version).map_or(0, |bytes| bytes.len()),
+                Self::ToNode(message) => message.encode(version).map_or(0, |bytes| bytes.len()),
                 _ => 0,
             }
     }
@@ -75,13 +76,14 @@ impl Call {
         let connection = Connection(self.connections);
         let session = Session {
             connection,
+            version: Version::V1,
             open: false,
             known: false,
             waiting: Default::default(),
             answered: self.now,
         };
         self.hosts[site].session = Some(session);
-        self.agenda.add(self.now + after, Due::Control(site, connection, Step::Dial));
+        self.queue.add(self.now + after, Scheduled::Control(site, connection, Step::Dial));
     }
 
     pub(super) fn step(&mut self, site: usize, connection: Connection, step: Step) {
@@ -91,7 +93,7 @@ impl Call {
         match step {
             Step::ToCoordinator(message) => {
                 self.with_coordinator(|coordinator, time| {
-                    coordinator.handle_message(time, connection, message)
+                    coordinator.handle_node_message(time, connection, message)
                 });
                 if current {
                     self.answer(site);
@@ -104,36 +106,42 @@ impl Call {
             }
             _ if !current => {}
             Step::Dial => {
-                let there = self.upload(site, BESIDE, HANDSHAKE_BYTES).filter(|_| self.coordinator.is_some());
-                match there.and_then(|_| self.network.carry(BESIDE, site, self.now, HANDSHAKE_BYTES)) {
+                let there = self
+                    .upload(site, COORDINATOR_SITE, HANDSHAKE_BYTES)
+                    .filter(|_| self.coordinator.is_some());
+                match there
+                    .and_then(|_| self.network.carry(COORDINATOR_SITE, site, self.now, HANDSHAKE_BYTES))
+                {
                     Some(_) => {
-                        let done = self.now + self.network.round_trip(site, BESIDE) * 2;
-                        self.agenda.add(done, Due::Control(site, connection, Step::Connect));
+                        let done = self.now + self.network.round_trip(site, COORDINATOR_SITE) * 2;
+                        self.queue.add(done, Scheduled::Control(site, connection, Step::Connect));
                     }
                     None => self.dial(site, REDIAL),
                 }
             }
             Step::Connect => {
+                let version = self.hosts[site].version.min(self.coordinator_version);
                 let (key, address) =
                     (self.hosts[site].key, SocketAddr::from(([192, 0, 2, site as u8], 4433)));
                 self.with_coordinator(|coordinator, time| {
-                    coordinator.handle_connected(time, connection, key, address)
+                    coordinator.handle_peer(time, connection, Peer::new(key, address, version))
                 });
                 if let Some(session) = &mut self.hosts[site].session {
+                    session.version = version;
                     (session.open, session.known, session.answered) =
                         (true, self.coordinator.is_some(), self.now);
                 }
-                self.with_node(site, |node, time| node.handle_connected(time, Vec::new()));
+                self.with_node(site, |node, time| node.handle_session(time, node::Session::new(version)));
                 self.check(site);
             }
             Step::Check => self.check(site),
             Step::Ping => self.answer(site),
             Step::ToNode(message) => {
-                if let ToNode::Routes(routes) = &message {
+                if let CoordinatorMessage::V1(ToNode::Routes(routes)) = &message {
                     let routes = routes.speakers.iter().map(|(&id, route)| (id, route.from, route.second));
                     self.log.routed(site, self.now, routes, &self.hosts[site].roster);
                 }
-                self.with_node(site, |node, time| node.handle_control(time, message));
+                self.with_node(site, |node, time| node.handle_message(time, message));
             }
             Step::Close => {
                 self.with_node(site, |node, time| node.handle_disconnected(time));
@@ -152,32 +160,33 @@ impl Call {
         }
         if !known
             && self.now - answered >= KEEP_ALIVE.into()
-            && let Some(at) = self.upload(site, BESIDE, OVERHEAD_BYTES)
+            && let Some(at) = self.upload(site, COORDINATOR_SITE, OVERHEAD_BYTES)
         {
-            self.agenda.add(at, Due::Control(site, connection, Step::Ping));
+            self.queue.add(at, Scheduled::Control(site, connection, Step::Ping));
         }
-        self.agenda.add(idle.min(self.now + KEEP_ALIVE.into()), Due::Control(site, connection, Step::Check));
+        self.queue
+            .add(idle.min(self.now + KEEP_ALIVE.into()), Scheduled::Control(site, connection, Step::Check));
     }
 
     /// The coordinator's end acknowledges a packet. One that has restarted since resets the connection instead.
     fn answer(&mut self, site: usize) {
-        let arrival = self.network.carry(BESIDE, site, self.now, OVERHEAD_BYTES);
+        let arrival = self.network.carry(COORDINATOR_SITE, site, self.now, OVERHEAD_BYTES);
         let (Some(at), Some(session)) = (arrival, &mut self.hosts[site].session) else { return };
         if session.known {
             session.answered = self.now;
         } else if self.coordinator.is_some() {
-            self.agenda.add(at, Due::Control(site, session.connection, Step::Close));
+            self.queue.add(at, Scheduled::Control(site, session.connection, Step::Close));
         }
     }
 
-    pub(super) fn tell_coordinator(&mut self, site: usize, message: ToCoordinator) {
+    pub(super) fn tell_coordinator(&mut self, site: usize, message: NodeMessage) {
         self.write(site, Step::ToCoordinator(message));
     }
 
     pub(super) fn tunnel(&mut self, site: usize, to: NodeId, packet: Vec<u8>) {
         let Some(Session { connection, open: true, .. }) = self.hosts[site].session else { return };
-        if let Some(at) = self.upload(site, BESIDE, packet.len() + OVERHEAD_BYTES + 2) {
-            self.agenda.add(at, Due::Control(site, connection, Step::Tunnel(to, packet)));
+        if let Some(at) = self.upload(site, COORDINATOR_SITE, packet.len() + OVERHEAD_BYTES + 2) {
+            self.queue.add(at, Scheduled::Control(site, connection, Step::Tunnel(to, packet)));
         }
     }
 
@@ -196,19 +205,19 @@ impl Call {
         while let Some(session) = &mut self.hosts[site].session
             && let Some(step) = session.waiting[usize::from(to_node)].pop_front()
         {
-            let connection = session.connection;
+            let (connection, bytes) = (session.connection, step.bytes(session.version));
             let arrival = match to_node {
-                true => self.network.carry(BESIDE, site, self.now, step.bytes()),
-                false => self.upload(site, BESIDE, step.bytes()),
+                true => self.network.carry(COORDINATOR_SITE, site, self.now, bytes),
+                false => self.upload(site, COORDINATOR_SITE, bytes),
             };
             let Some(at) = arrival else {
                 if let Some(session) = &mut self.hosts[site].session {
                     session.waiting[usize::from(to_node)].push_front(step);
                 }
-                let again = self.now + self.network.round_trip(site, BESIDE) + PROBE_TIMEOUT;
-                return self.agenda.add(again, Due::Control(site, connection, Step::Resend { to_node }));
+                let again = self.now + self.network.round_trip(site, COORDINATOR_SITE) + PROBE_TIMEOUT;
+                return self.queue.add(again, Scheduled::Control(site, connection, Step::Resend { to_node }));
             };
-            self.agenda.add(at, Due::Control(site, connection, step));
+            self.queue.add(at, Scheduled::Control(site, connection, step));
         }
     }
 
@@ -220,34 +229,41 @@ impl Call {
         if let Some(timeout) = timeout.filter(|&timeout| self.coordinator_timer.is_none_or(|at| timeout < at))
         {
             self.coordinator_timer = Some(timeout);
-            self.agenda.add(timeout, Due::CoordinatorTimeout);
+            self.queue.add(timeout, Scheduled::CoordinatorTimeout);
         }
-        while let Some(action) = self.coordinator.as_mut().and_then(Coordinator::poll_action) {
-            let (Action::Send(connection, _)
-            | Action::Tunnel { to: connection, .. }
-            | Action::Close(connection)) = action;
+        while let Some(action) = self.coordinator.as_mut().and_then(Coordinator::poll_output) {
+            let (Output::Send(connection, _)
+            | Output::Tunnel { to: connection, .. }
+            | Output::Close(connection)) = action
+            else {
+                continue;
+            };
             let has_it = |session: &Session| session.connection == connection;
             let Some(site) = self.hosts.iter().position(|host| host.session.as_ref().is_some_and(has_it))
             else {
                 continue;
             };
             match action {
-                Action::Send(_, message) => self.write(site, Step::ToNode(message)),
-                Action::Close(_) => self.write(site, Step::Close),
-                Action::Tunnel { from: sender, packet, .. } => {
-                    if let Some(at) =
-                        self.network.carry(BESIDE, site, self.now, packet.len() + OVERHEAD_BYTES + 2)
-                    {
+                Output::Send(_, message) => self.write(site, Step::ToNode(message)),
+                Output::Close(_) => self.write(site, Step::Close),
+                Output::Tunnel { from: sender, packet, .. } => {
+                    if let Some(at) = self.network.carry(
+                        COORDINATOR_SITE,
+                        site,
+                        self.now,
+                        packet.len() + OVERHEAD_BYTES + 2,
+                    ) {
                         let datagram = Datagram {
-                            from: BESIDE,
+                            from: COORDINATOR_SITE,
                             sender,
                             to: site,
                             tunnelled: true,
                             packet: packet.into(),
                         };
-                        self.agenda.add(at, Due::Datagram(datagram));
+                        self.queue.add(at, Scheduled::Datagram(datagram));
                     }
                 }
+                _ => {}
             }
         }
     }

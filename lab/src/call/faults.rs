@@ -1,11 +1,11 @@
-//! What can be done to a call from outside.
+//! Fault injection: joins, kills, stalls, clock errors and tampering in a [`Call`].
 
 use coordinator::Coordinator;
-use node::{Cleanup, Command, Input, Latency, Node};
+use node::{Command, Latency, Node};
 use proto::audio::BLOCK;
-use proto::{Name, Span, Time};
+use proto::{Name, Span, Time, Version};
 
-use super::{Call, Setup, host, secret};
+use super::{Call, host, secret};
 use crate::network::Network;
 
 /// A packet that a node is about to send to another.
@@ -38,6 +38,12 @@ impl Call {
         host.key = host::key_for(site, &mut self.rng);
         host.node = Some(Node::new(settings, secret().token(&room, None), host.clock(self.now)));
         self.dial(site, Span::ZERO);
+    }
+
+    /// Starts a new node at a site, which speaks no newer version than this.
+    pub fn join_speaking(&mut self, site: usize, version: Version) {
+        self.hosts[site].version = version;
+        self.join(site);
     }
 
     /// Has a site's node say goodbye and stop.
@@ -99,6 +105,12 @@ impl Call {
         self.coordinator = Some(Coordinator::new(settings, Time::ORIGIN + self.now, Span::ZERO));
     }
 
+    /// The same for one that speaks no newer version than this.
+    pub fn start_coordinator_speaking(&mut self, version: Version) {
+        self.coordinator_version = version;
+        self.start_coordinator();
+    }
+
     /// Stops the coordinator with no goodbye.
     pub fn kill_coordinator(&mut self) {
         self.coordinator = None;
@@ -108,18 +120,5 @@ impl Call {
     /// The network, to cut and heal.
     pub fn network(&mut self) -> &mut Network {
         &mut self.network
-    }
-}
-
-impl Setup {
-    /// The settings of a site's node.
-    pub(crate) fn node_settings(&self, scenario: &crate::files::Scenario, site: usize) -> node::Settings {
-        let name = scenario.sites[site].parse().expect("a scenario's sites have been checked to be names");
-        let mut settings = node::Settings::new(name);
-        settings.profile.relay = scenario.relays.contains(&site);
-        settings.input = if self.microphones { Input::Microphone(Cleanup::ALL) } else { Input::Line };
-        (settings.playout, settings.equalize, settings.repair) = (self.playout, self.equalize, self.repair);
-        (settings.second_path, settings.max_upload) = (self.second_path, self.max_upload);
-        settings
     }
 }

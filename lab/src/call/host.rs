@@ -1,20 +1,24 @@
-//! A site's machine: its clocks, its node, and what its runtime would know.
+//! A site's emulated machine: its clocks, its node and its connections.
 
 use std::collections::BTreeMap;
 
 use node::{Latency, Node};
 use proto::audio::BLOCK;
 use proto::control::Member;
-use proto::{NodeId, PublicKey, Span, Time};
+use proto::{NodeId, PublicKey, Span, Time, Version};
 
 use super::control::Session;
 
-/// How far a machine's clock is off at most: a day, and 100 ppm.
-const CLOCK_ERROR: (Span, f64) = (Span::secs(86_400), 100e-6);
+/// How far a machine's clock is off at most.
+const MAX_CLOCK_OFFSET: Span = Span::secs(86_400);
+/// How fast or slow it runs at most: 100 ppm.
+const MAX_CLOCK_DRIFT: f64 = 100e-6;
 
 pub(super) struct Host {
     pub node: Option<Node>,
     pub key: PublicKey,
+    /// The newest version that its node speaks.
+    pub version: Version,
     pub id: Option<NodeId>,
     pub session: Option<Session>,
     /// The site of everybody who has been in its roster.
@@ -23,7 +27,7 @@ pub(super) struct Host {
     pub links: BTreeMap<usize, (PublicKey, Span)>,
     /// How many packets from each site it has yet to acknowledge, and when it must.
     pub unacknowledged: BTreeMap<usize, (u32, Span)>,
-    /// When its node's next timeout is on the agenda.
+    /// When its node's next timeout is queued.
     pub timer: Option<Span>,
     pub offset: Span,
     pub drift: f64,
@@ -39,14 +43,15 @@ impl Host {
         Self {
             node: None,
             key: PublicKey([0; 32]),
+            version: Version::NEWEST,
             id: None,
             session: None,
             roster: BTreeMap::new(),
             links: BTreeMap::new(),
             unacknowledged: BTreeMap::new(),
             timer: None,
-            offset: CLOCK_ERROR.0.scaled(rng.f64()),
-            drift: CLOCK_ERROR.1 * (2.0 * rng.f64() - 1.0),
+            offset: MAX_CLOCK_OFFSET.scaled(rng.f64()),
+            drift: MAX_CLOCK_DRIFT * (2.0 * rng.f64() - 1.0),
             block: BLOCK,
             latency: Latency::default(),
             stalled_until: None,

@@ -1,15 +1,16 @@
-//! The QUIC connections between nodes, as far as they cost time and bytes.
+//! Emulates the QUIC connections between nodes: their handshakes, acknowledgements and bytes.
 
 use node::Path;
 use proto::net::ACK_DELAY;
 use proto::packet::OVERHEAD_BYTES;
 use proto::{NodeId, Span};
 
-use super::agenda::Due;
-use super::{Call, Sending};
+use super::{Call, Scheduled, Sending};
 
-/// What an acknowledgement adds to a packet, and what a packet of nothing else takes.
-const ACK_BYTES: (usize, usize) = (3, 56);
+/// What an acknowledgement adds to a packet.
+const ACK_FRAME_BYTES: usize = 3;
+/// What a packet of nothing else takes.
+const ACK_PACKET_BYTES: usize = 56;
 
 pub(super) struct Datagram {
     pub from: usize,
@@ -25,7 +26,7 @@ impl Call {
             return self.transmit(from, path, packet);
         };
         for (later, packet) in tamper(Sending { at: self.now, from, to, packet }) {
-            self.agenda.add(self.now + later.abs(), Due::Send(from, path, packet));
+            self.queue.add(self.now + later.abs(), Scheduled::Send(from, path, packet));
         }
     }
 
@@ -39,9 +40,9 @@ impl Call {
             return;
         }
         let acknowledges = self.hosts[from].unacknowledged.remove(&to).is_some();
-        let bytes = packet.len() + OVERHEAD_BYTES + if acknowledges { ACK_BYTES.0 } else { 0 };
+        let bytes = packet.len() + OVERHEAD_BYTES + if acknowledges { ACK_FRAME_BYTES } else { 0 };
         if let Some(at) = self.upload(from, to, bytes) {
-            self.agenda.add(at, Due::Datagram(Datagram { from, sender, to, tunnelled: false, packet }));
+            self.queue.add(at, Scheduled::Datagram(Datagram { from, sender, to, tunnelled: false, packet }));
         }
     }
 
@@ -51,7 +52,7 @@ impl Call {
             let (count, _) = self.hosts[to].unacknowledged.entry(from).or_insert((0, due));
             *count += 1;
             if *count == 1 {
-                self.agenda.add(due, Due::Acknowledge { from: to, to: from });
+                self.queue.add(due, Scheduled::Acknowledge { from: to, to: from });
             }
         }
         self.with_node(to, |node, time| node.handle_packet(time, Path { peer: sender, tunnelled }, &packet));
@@ -61,7 +62,7 @@ impl Call {
         let host = &mut self.hosts[from];
         if host.node.is_some() && host.unacknowledged.get(&to).is_some_and(|&(_, due)| due <= self.now) {
             host.unacknowledged.remove(&to);
-            self.upload(from, to, ACK_BYTES.1);
+            self.upload(from, to, ACK_PACKET_BYTES);
         }
     }
 

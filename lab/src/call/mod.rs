@@ -3,60 +3,60 @@
 //! Nothing here decides anything for them. This module stands where their runtimes do: it owns the clocks, the
 //! sound cards and the connections, and moves from one thing due to the next.
 
-mod agenda;
 mod control;
+mod event_queue;
 mod faults;
 mod host;
 mod links;
 
-use coordinator::planner::Planner;
-use coordinator::{Coordinator, Secret};
-use node::{Action, Advice, Equalize, Event, Node, Playout, Repair, SecondPath, Status};
+use coordinator::{Connection, Coordinator, Secret};
+use node::{Event, Node, Output, Path, Snapshot, Status};
 use proto::audio::{BLOCK, SILENCE};
-use proto::{Bitrate, Span};
+use proto::{Span, Version};
 
 use crate::acoustics::Acoustics;
 use crate::files::{Scenario, ScenarioFile, Target};
 use crate::network::Network;
 use crate::outcome::{Log, Outcome};
+use crate::setup::{Keep, Setup};
 use crate::talk::Conversation;
-use agenda::{Agenda, Due};
+use control::Step;
+use event_queue::EventQueue;
 pub use faults::Sending;
 use faults::Tampering;
 use host::Host;
+use links::Datagram;
 
 /// How long before the first turn the nodes join, as people do.
 const SETTLING: Span = Span::secs(10);
 
-/// The choices that a call is held with.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Setup {
-    /// Every node's playout policy.
-    pub playout: Playout,
-    /// Every node's equalizer.
-    pub equalize: Equalize,
-    /// Every node's way of repair.
-    pub repair: Repair,
-    /// Every node's use of second paths.
-    pub second_path: SecondPath,
-    /// Every node's upload limit.
-    pub max_upload: Option<Bitrate>,
-    /// The coordinator's planner.
-    pub planner: Planner,
-    /// Whether each site's sound is cleaned up like a device's, and not sent as it is like a file's.
-    pub microphones: bool,
+/// Something that is to happen.
+enum Scheduled {
+    Microphone(usize),
+    Loudspeaker(usize),
+    Timeout(usize),
+    /// A site sends a packet that was tampered with.
+    Send(usize, Path, Vec<u8>),
+    Datagram(Datagram),
+    /// A site's QUIC must acknowledge another's packets, if nothing has carried that since.
+    Acknowledge {
+        from: usize,
+        to: usize,
+    },
+    Control(usize, Connection, Step),
+    CoordinatorTimeout,
+    Kill(Target),
 }
 
-/// How much of a call is kept. Each level holds the ones before.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Keep {
-    /// Nothing that grows with the call.
-    Nothing,
-    /// What became of each frame.
-    Frames,
-    /// All that each loudspeaker played.
-    Sound,
+impl Scheduled {
+    /// The site whose stall puts this off. Sound cards wait for nobody.
+    fn waits_for(&self) -> Option<usize> {
+        match self {
+            Self::Timeout(site) | Self::Datagram(Datagram { to: site, .. }) => Some(*site),
+            Self::Control(site, _, step) => Some(*site).filter(|_| step.is_at_node()),
+            _ => None,
+        }
+    }
 }
 
 /// A call under way. Times count from its first turn, and sites are numbered as in the scenario.
@@ -64,13 +64,15 @@ pub struct Call {
     scenario: Scenario,
     setup: Setup,
     now: Span,
-    agenda: Agenda,
+    queue: EventQueue<Scheduled>,
     network: Network,
     conversation: Conversation,
     hosts: Vec<Host>,
     rooms: Vec<Acoustics>,
     coordinator: Option<Coordinator>,
-    /// When the coordinator's next timeout is on the agenda.
+    /// The newest version that the coordinator speaks.
+    coordinator_version: Version,
+    /// When the coordinator's next timeout is queued.
     coordinator_timer: Option<Span>,
     /// How many connections have been dialled.
     connections: u64,
@@ -95,12 +97,13 @@ impl Call {
             scenario: scenario.clone(),
             setup,
             now: -SETTLING,
-            agenda: Agenda::default(),
+            queue: EventQueue::new(),
             network: Network::new(scenario),
             conversation: Conversation::new(scenario),
             hosts: scenario.sites.iter().map(|_| Host::new(&mut rng)).collect(),
             rooms: (0..scenario.sites.len()).map(room).collect(),
             coordinator: None,
+            coordinator_version: Version::NEWEST,
             coordinator_timer: None,
             connections: 0,
             tampering: None,
@@ -112,10 +115,10 @@ impl Call {
             call.join(site);
             // Sound cards start at any sample of a block.
             let [microphone, loudspeaker] = [(); 2].map(|()| call.now + BLOCK * call.rng.i64(0..80) / 80);
-            call.agenda.add(microphone, Due::Microphone(site));
-            call.agenda.add(loudspeaker, Due::Loudspeaker(site));
+            call.queue.add(microphone, Scheduled::Microphone(site));
+            call.queue.add(loudspeaker, Scheduled::Loudspeaker(site));
         }
-        scenario.kills.iter().for_each(|kill| call.agenda.add(kill.at, Due::Kill(kill.target)));
+        scenario.kills.iter().for_each(|kill| call.queue.add(kill.at, Scheduled::Kill(kill.target)));
         call
     }
 
@@ -130,7 +133,7 @@ impl Call {
 
     /// Lets everything happen that is due up to this time.
     pub fn run_until(&mut self, end: Span) {
-        while let Some((at, due)) = self.agenda.next_by(end) {
+        while let Some((at, due)) = self.queue.next_by(end) {
             self.now = at;
             self.handle(due);
         }
@@ -148,9 +151,10 @@ impl Call {
         Some(host.node.as_ref()?.status(host.clock(self.now)))
     }
 
-    /// What a site's node would tell its user about their microphone.
-    pub fn advice(&self, site: usize) -> Option<Advice> {
-        self.hosts[site].node.as_ref()?.advice()
+    /// The same in full.
+    pub fn snapshot(&self, site: usize) -> Option<Snapshot> {
+        let host = &self.hosts[site];
+        Some(host.node.as_ref()?.snapshot(host.clock(self.now)))
     }
 
     /// Ends the call where it stands.
@@ -175,13 +179,13 @@ impl Call {
         )
     }
 
-    fn handle(&mut self, due: Due) {
+    fn handle(&mut self, due: Scheduled) {
         let now = self.now;
         if let Some(until) = due.waits_for().and_then(|site| self.hosts[site].stalled_at(now)) {
-            return self.agenda.add(until, due);
+            return self.queue.add(until, due);
         }
         match due {
-            Due::Microphone(site) => {
+            Scheduled::Microphone(site) => {
                 let latency = self.hosts[site].latency;
                 let mut block = self.conversation.microphone(site, now - BLOCK - latency.input);
                 self.rooms[site].pick_up(now - BLOCK - latency.input, &mut block);
@@ -189,32 +193,32 @@ impl Call {
                     node.handle_latency(latency);
                     node.handle_microphone(time, &block);
                 });
-                self.agenda.add(now + self.hosts[site].block, due);
+                self.queue.add(now + self.hosts[site].block, due);
             }
-            Due::Loudspeaker(site) => {
+            Scheduled::Loudspeaker(site) => {
                 let block = self.with_node(site, Node::render).unwrap_or(SILENCE);
                 let heard = now + self.hosts[site].latency.output;
                 self.rooms[site].play(heard, &block);
                 self.conversation.loudspeaker(site, heard, &block);
                 self.log.record(site, heard, &block);
-                self.agenda.add(now + self.hosts[site].block, due);
+                self.queue.add(now + self.hosts[site].block, due);
             }
-            Due::Timeout(site) => {
+            Scheduled::Timeout(site) => {
                 if self.hosts[site].timer.take_if(|at| *at <= now).is_some() {
                     self.with_node(site, Node::handle_timeout);
                 }
             }
-            Due::Send(site, path, packet) => self.transmit(site, path, packet),
-            Due::Datagram(datagram) => self.deliver(datagram),
-            Due::Acknowledge { from, to } => self.acknowledge(from, to),
-            Due::Control(site, connection, step) => self.step(site, connection, step),
-            Due::CoordinatorTimeout => {
+            Scheduled::Send(site, path, packet) => self.transmit(site, path, packet),
+            Scheduled::Datagram(datagram) => self.deliver(datagram),
+            Scheduled::Acknowledge { from, to } => self.acknowledge(from, to),
+            Scheduled::Control(site, connection, step) => self.step(site, connection, step),
+            Scheduled::CoordinatorTimeout => {
                 if self.coordinator_timer.take_if(|at| *at <= now).is_some() {
                     self.with_coordinator(Coordinator::handle_timeout);
                 }
             }
-            Due::Kill(Target::Site(site)) => self.kill(site),
-            Due::Kill(Target::Coordinator) => self.kill_coordinator(),
+            Scheduled::Kill(Target::Site(site)) => self.kill(site),
+            Scheduled::Kill(Target::Coordinator) => self.kill_coordinator(),
         }
     }
 
@@ -228,17 +232,22 @@ impl Call {
         let timeout = self.now + (node.poll_timeout() - time).max(Span::micros(1));
         if host.timer.is_none_or(|at| timeout < at) {
             host.timer = Some(timeout);
-            self.agenda.add(timeout, Due::Timeout(site));
+            self.queue.add(timeout, Scheduled::Timeout(site));
         }
         while let Some(event) = self.hosts[site].node.as_mut()?.poll_event() {
             self.observe(site, time, event);
         }
-        while let Some(action) = self.hosts[site].node.as_mut()?.poll_action() {
+        while let Some(action) = self.hosts[site].node.as_mut()?.poll_output() {
             match action {
-                Action::Control(message) => self.tell_coordinator(site, message),
-                Action::Send(path, packet) => self.send(site, path, packet),
-                Action::Link(member) => self.hosts[site].link(&member, self.now),
-                Action::Unlink(id) => self.hosts[site].unlink(id),
+                Output::Control(message) => self.tell_coordinator(site, message),
+                Output::Send(path, packet) => self.send(site, path, packet),
+                Output::Link(member) => {
+                    let version = self.hosts[site].version.min(self.hosts[host::site_of(member.key)].version);
+                    self.hosts[site].node.as_mut()?.handle_linked(member.id, version);
+                    self.hosts[site].link(&member, self.now);
+                }
+                Output::Unlink(id) => self.hosts[site].unlink(id),
+                _ => {}
             }
         }
         Some(result)

@@ -1,10 +1,10 @@
-//! Why a file is refused, and what to do about it.
+//! The file readers' errors.
 
 use std::fmt::{self, Write};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use node::runtime::AudioFileError;
+use audio::AudioFileError;
 
 /// A refused file. It prints on one line as `file:line: cause; way out`.
 #[derive(Debug, thiserror::Error)]

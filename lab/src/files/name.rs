@@ -1,4 +1,4 @@
-//! When two names mean the same site.
+//! Matching site names, whatever their case and Unicode form.
 
 use unicode_normalization::UnicodeNormalization;
 

@@ -3,9 +3,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use node::runtime::AudioFileError;
+use audio::AudioFileError;
 
-use super::{MAX_COMMENT_CHARACTERS, MAX_NAME_CHARACTERS, MAX_VOTES};
+use super::vote::{MAX_COMMENT_CHARACTERS, MAX_NAME_CHARACTERS, MAX_VOTES};
 
 /// Why a test, or its results, cannot be had.
 #[derive(Debug, thiserror::Error)]

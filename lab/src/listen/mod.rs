@@ -5,53 +5,37 @@
 //! sound. So the votes are all that is kept, and a listener can go on after any reload or restart.
 
 mod error;
-mod journal;
 mod recording;
 mod results;
-mod sheets;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod trial;
 mod vote;
+mod vote_log;
 
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use proto::Span;
 use serde::{Deserialize, Serialize};
 
 pub use error::Error;
 pub(crate) use error::Refusal;
-use journal::Journal;
-pub use journal::{VOTES, Votes};
 use recording::Recording;
 pub use results::Results;
-use trial::{Kind, Trial};
+pub use trial::Design;
+use trial::Trial;
 pub(crate) use vote::ListenerId;
-use vote::{Answer, Vote};
-
-/// Keeps the file of votes under about 100 MB.
-const MAX_VOTES: usize = 50_000;
-const MAX_NAME_CHARACTERS: usize = 64;
-const MAX_COMMENT_CHARACTERS: usize = 300;
-
-/// What each listener is asked to do.
-#[derive(Clone, Copy, Debug)]
-pub struct Design {
-    /// How many recordings to rate, at most.
-    pub ratings: usize,
-    /// How many pairs to compare afterwards, at most.
-    pub pairs: usize,
-    /// How much of a recording is played, from its first sound.
-    pub excerpt: Span,
-}
+use vote::{Answer, Kind, MAX_COMMENT_CHARACTERS, MAX_NAME_CHARACTERS, MAX_VOTES, Vote};
+use vote_log::VoteLog;
+pub use vote_log::{VOTES, Votes};
 
 /// A test under way, in a folder that `lab run --out` wrote.
 pub struct Test {
     design: Design,
     recordings: Vec<Recording>,
     trials: Vec<Trial>,
-    journal: Journal,
+    vote_log: VoteLog,
 }
 
 /// All that a listener's page is told.
@@ -92,12 +76,12 @@ impl Test {
     pub fn open(folder: &Path, design: Design) -> Result<Self, Error> {
         let recordings = recording::find(folder, design.excerpt)?;
         let trials = trial::all(&recordings, design)?;
-        Ok(Self { design, recordings, trials, journal: Journal::open(folder)? })
+        Ok(Self { design, recordings, trials, vote_log: VoteLog::open(folder)? })
     }
 
     /// The votes so far.
     pub fn votes(&self) -> &Votes {
-        self.journal.votes()
+        self.vote_log.votes()
     }
 
     /// How many recordings there are to rate, and pairs to compare.
@@ -141,7 +125,7 @@ impl Test {
         let heard =
             trial.sides(listener).into_iter().map(|side| self.recordings[side].clip.clone()).collect();
         let vote = Vote { listener: listener.clone(), name, answer: ballot.answer, comment, heard };
-        self.journal.append(vote).map_err(Refusal::NotSaved)
+        self.vote_log.append(vote).map_err(Refusal::NotSaved)
     }
 
     fn trial(&self, listener: &ListenerId, token: &str) -> Result<&Trial, Refusal> {

@@ -5,16 +5,16 @@ use std::fs;
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
 
+use audio::{AudioFile, AudioFileError};
 use data_encoding::HEXLOWER;
-use node::runtime::{AudioFile, AudioFileError};
 use proto::Span;
 use proto::audio::{level_db, samples_in, to_pcm};
 use ring::digest::{Context, SHA256};
 
+use super::error::{Error, Refusal};
 use super::vote::Clip;
-use super::{Error, Refusal};
 use crate::outcome::write_wav;
-use crate::study::Card;
+use crate::study::RunManifest;
 
 /// Runs are looked for so many folders down, which finds those of several studies side by side.
 const DEPTH: usize = 2;
@@ -92,7 +92,7 @@ fn search(folder: &Path, depth: usize, length: usize) -> Result<Vec<Recording>, 
     let mut recordings = Vec::new();
     for entry in fs::read_dir(folder).map_err(Error::at(folder))? {
         let path = entry.map_err(Error::at(folder))?.path();
-        if path.ends_with(Card::FILE) {
+        if path.ends_with(RunManifest::FILE) {
             recordings.extend(of_run(&path, length)?);
         } else if depth > 0 && path.is_dir() {
             recordings.extend(search(&path, depth - 1, length)?);
@@ -102,10 +102,10 @@ fn search(folder: &Path, depth: usize, length: usize) -> Result<Vec<Recording>, 
 }
 
 fn of_run(path: &Path, length: usize) -> Result<Vec<Recording>, Error> {
-    let card = Card::parse(
+    let manifest = RunManifest::parse(
         &fs::File::open(path).and_then(|file| crate::files::bounded(file, 1)).map_err(Error::at(path))?,
     );
-    let Card { choices, sites, .. } = card.ok_or_else(|| Error::Card(path.to_owned()))?;
+    let RunManifest { choices, sites, .. } = manifest.ok_or_else(|| Error::Card(path.to_owned()))?;
     let mut recordings = Vec::new();
     for site in sites {
         let path = path.with_file_name(format!("{}.heard.wav", site.name));

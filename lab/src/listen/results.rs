@@ -1,12 +1,12 @@
-//! What the votes come to: each run's MOS, and each pair's dominant answer.
+//! A listening test's results: each run's MOS, and each pair's dominant answer.
 
 use std::collections::BTreeMap;
 
 use quality::preference::{Verdict, dominant};
 use serde::Serialize;
 
-use super::Votes;
 use super::vote::{Answer, Clip, ListenerId};
+use super::vote_log::Votes;
 use crate::study::Choices;
 
 /// The results of a test.

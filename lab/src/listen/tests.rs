@@ -4,6 +4,8 @@ use std::io::Write;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use proto::Span;
+
 use super::*;
 use crate::damage::{damage, damaged, seeded};
 use crate::outcome::write_wav;
@@ -16,9 +18,9 @@ fn add_run(folder: &TempDir, scenario: &str, playout: &str, level: i16) {
     fs::create_dir_all(&run).unwrap();
     let features = json!({ "ce": 0.7, "cs": f64::from(level) / 100.0, "cmsr": 1.2, "min_pesq": 4.0 });
     let choices = json!({ "scenario": scenario, "playout": playout });
-    let card =
+    let manifest =
         json!({ "version": 1, "choices": choices, "sites": [{ "name": "Lagos", "features": features }] });
-    fs::write(run.join("run.json"), card.to_string()).unwrap();
+    fs::write(run.join("run.json"), manifest.to_string()).unwrap();
     write_wav(File::create(run.join("Lagos.heard.wav")).unwrap(), &vec![level; 48 * level as usize]).unwrap();
 }
 
@@ -170,8 +172,9 @@ fn the_comparisons_can_be_trained_on_and_typed_text_is_no_formula() {
 #[test]
 fn a_run_cannot_name_a_recording_outside_its_folder() {
     let folder = two_runs();
-    let card = folder.path().join("call_gong/run.json");
-    fs::write(&card, fs::read_to_string(&card).unwrap().replace("Lagos", "../call_fixed/Lagos")).unwrap();
+    let manifest = folder.path().join("call_gong/run.json");
+    fs::write(&manifest, fs::read_to_string(&manifest).unwrap().replace("Lagos", "../call_fixed/Lagos"))
+        .unwrap();
     assert!(matches!(Test::open(folder.path(), DESIGN), Err(Error::Card(_))));
 }
 
@@ -194,10 +197,10 @@ fn a_damaged_vote_costs_no_other_and_leaves_results() {
 #[test]
 fn a_damaged_run_is_refused_in_one_clean_line_or_can_be_heard() {
     let folder = two_runs();
-    let card = folder.path().join("call_gong/run.json");
-    let whole = fs::read(&card).unwrap();
+    let manifest = folder.path().join("call_gong/run.json");
+    let whole = fs::read(&manifest).unwrap();
     proptest::proptest!(seeded(), |(damage in damage())| {
-        fs::write(&card, damaged(whole.clone(), &damage)).unwrap();
+        fs::write(&manifest, damaged(whole.clone(), &damage)).unwrap();
         match Test::open(folder.path(), DESIGN) {
             Ok(test) => assert!(hear(&test, &listener(1)).is_some()),
             Err(refusal) => assert!(!refusal.to_string().contains(char::is_control), "{refusal:?}"),

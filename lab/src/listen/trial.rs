@@ -1,29 +1,25 @@
-//! The questions that can be asked, and how each looks to one listener.
+//! A listening test's trials, and their order and sides for one listener.
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use proto::Span;
 
+use super::error::Error;
 use super::recording::{Recording, hash};
-use super::vote::{self, ListenerId};
-use super::{Design, Error};
+use super::vote::{self, Kind, ListenerId};
 
 /// Each request hashes every trial, and this many take some tens of milliseconds.
 const MAX_PAIRS: usize = 20_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum Kind {
-    Rating = 1,
-    Pair,
-}
-
-impl Kind {
-    pub(super) const ALL: [Self; 2] = [Self::Rating, Self::Pair];
-
-    pub(super) fn clips(self) -> usize {
-        self as usize
-    }
+/// What each listener is asked to do.
+#[derive(Clone, Copy, Debug)]
+pub struct Design {
+    /// How many recordings to rate, at most.
+    pub ratings: usize,
+    /// How many pairs to compare afterwards, at most.
+    pub pairs: usize,
+    /// How much of a recording is played, from its first sound.
+    pub excerpt: Span,
 }
 
 pub(super) struct Trial {

@@ -2,8 +2,28 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::trial::Kind;
 use crate::study::{Choices, SiteFeatures};
+
+/// Keeps the file of votes under about 100 MB.
+pub(super) const MAX_VOTES: usize = 50_000;
+pub(super) const MAX_NAME_CHARACTERS: usize = 64;
+pub(super) const MAX_COMMENT_CHARACTERS: usize = 300;
+
+/// What a trial asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Kind {
+    Rating = 1,
+    Pair,
+}
+
+impl Kind {
+    pub(super) const ALL: [Self; 2] = [Self::Rating, Self::Pair];
+
+    pub(super) fn clips(self) -> usize {
+        self as usize
+    }
+}
 
 /// 128 random bits in hex, which a listener's browser makes up and keeps.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

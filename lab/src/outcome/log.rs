@@ -1,4 +1,4 @@
-//! What the lab sees of a call as it goes, on the one true clock.
+//! The log of a call's frames, sound and bytes, on the lab's own clock.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use proto::audio::{Block, FRAME, samples_in, to_pcm};
 use proto::packet::Serial;
 use proto::{NodeId, Span, Time};
 
-use crate::call::Keep;
+use crate::setup::Keep;
 use crate::talk::Conversation;
 
 /// When the recordings start, by the first turn.

@@ -14,8 +14,8 @@ use proto::Span;
 use proto::audio::{BLOCK, FRAME, SAMPLE_RATE};
 use quality::silence::MutualSilence;
 
-use crate::call::Setup;
 use crate::files::Scenario;
+use crate::setup::Setup;
 use crate::talk::Turn;
 pub use figures::Figures;
 pub(crate) use log::Log;

@@ -1,4 +1,4 @@
-//! How much of a call the report shows, so that it stays small and quick to make however much was held.
+//! Size limits of the report, which keep it small and quick to make.
 
 use proto::Span;
 

@@ -1,9 +1,9 @@
-//! What the page knows of one run. Times are whole milliseconds from the first turn, and sites are numbers.
+//! One run's data for the report page. Times are whole milliseconds from the first turn, and sites are numbers.
 
 use std::collections::BTreeMap;
 
+use audio::encode_audio;
 use data_encoding::BASE64;
-use node::runtime::encode_audio;
 use proto::audio::samples_in;
 use proto::{Bitrate, Span};
 use serde::Serialize;

@@ -7,8 +7,8 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use coordinator::runtime::{Options, Server, State};
-use node::runtime::Call;
+use coordinator::runtime::{Server, ServerConfig, State};
+use node::runtime::{Call, CallConfig, SharedSocket};
 use node::{Event, Status};
 use proto::audio::BLOCK;
 use proto::invite::Invite;
@@ -16,9 +16,8 @@ use proto::{NodeId, Span, Time};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use super::sound_card::sound_card;
-use super::wires::{Clock, Wires};
-use super::{Error, socket};
+use super::real_time::{Clock, RealTimeNetwork};
+use super::{Error, socket, sound_card};
 use crate::files::{Scenario, Target};
 use crate::outcome::Log;
 use crate::talk::Conversation;
@@ -43,7 +42,7 @@ pub struct Progress {
 
 /// All that is outside the nodes.
 struct World {
-    wires: Wires,
+    wires: RealTimeNetwork,
     conversation: Conversation,
     log: Log,
     roster: BTreeMap<NodeId, usize>,
@@ -64,7 +63,7 @@ pub async fn hold_demo(
 ) -> Result<Outcome, Error> {
     let socket = proto::net::bind(ANY_PORT)?;
     let demo = Demo::new(scenario, socket.local_addr().map_err(Error::Socket)?.port());
-    let server = Server::start(Options::default(), State::ephemeral(), socket).await?;
+    let server = Server::open(ServerConfig::default(), State::ephemeral(), socket).await?;
     let mut processes = JoinSet::new();
     let mut nodes = Vec::new();
     for (site, name) in scenario.sites.iter().cloned().enumerate() {
@@ -108,7 +107,7 @@ pub async fn hold_demo(
 impl Demo {
     fn new(scenario: &Scenario, coordinator_port: u16) -> Self {
         let clock = Clock::starting_at(-SETTLING);
-        let mut wires = Wires::new(scenario, clock);
+        let mut wires = RealTimeNetwork::new(scenario, clock);
         wires.ports.insert(coordinator_port, Target::Coordinator);
         let (conversation, log) = (Conversation::new(scenario), Log::new(scenario.sites.len(), Keep::Sound));
         let world = Arc::new(Mutex::new(World { wires, conversation, log, roster: BTreeMap::new() }));
@@ -136,16 +135,17 @@ impl Demo {
             .insert(socket.local_addr().map_err(Error::Socket)?.port(), Target::Site(site));
 
         let demo = self.clone();
-        let sound = sound_card(move |instant, played| {
+        let mut config = CallConfig::new(invite, Setup::default().node_settings(scenario, site));
+        config.socket = Some(SharedSocket::new(socket).map_err(Error::Socket)?);
+        sound_card::plug_in(&mut config, move |instant, played| {
             let (mut world, at) = (demo.world(), demo.clock.at(instant));
             world.log.record(site, at, played);
             world.conversation.loudspeaker(site, at, played);
             world.conversation.microphone(site, at - BLOCK)
         });
 
-        let settings = Setup::default().node_settings(scenario, site);
-        let mut call = Call::new(invite, settings, socket, sound, node::runtime::Options::default())
-            .map_err(|cause| Error::Node(scenario.sites[site].clone(), cause))?;
+        let mut call =
+            Call::with_config(config).map_err(|cause| Error::Node(scenario.sites[site].clone(), cause))?;
         let (demo, origin, mut events) = (self.clone(), self.clock.at(call.origin()), call.events());
         tokio::spawn(async move {
             while let Some(event) = events.recv().await {

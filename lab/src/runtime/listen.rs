@@ -22,7 +22,7 @@ use crate::report::{BASE_STYLE, DOM_SCRIPT};
 /// Room for the longest name and comment.
 const BODY_BYTES: usize = 4096;
 /// Long enough to fetch an excerpt at 1 Mbit/s.
-const PATIENCE: Duration = Duration::from_secs(150);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(150);
 /// The results page shows so many of the latest votes. The spreadsheet has them all.
 const SHOWN_VOTES: usize = 500;
 
@@ -92,7 +92,7 @@ impl ListeningServer {
             .with_state(self.shared);
         // One thread is enough for a panel: the longest that a request holds it is one wait for the disk.
         tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
-            serve(tokio::net::TcpListener::from_std(self.socket)?, router, PATIENCE).await;
+            serve(tokio::net::TcpListener::from_std(self.socket)?, router, REQUEST_TIMEOUT).await;
             Ok(())
         })
     }

@@ -5,10 +5,10 @@
 
 mod demo;
 mod listen;
+mod real_time;
 mod socket;
 mod sound_card;
 pub mod testbed;
-mod wires;
 
 use std::io;
 use std::path::PathBuf;

@@ -3,7 +3,8 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use node::runtime::{Feed, Loudspeaker, Microphone, Sound};
+use audio::{Feed, Loudspeaker, Microphone};
+use node::runtime::CallConfig;
 use proto::audio::{BLOCK, Block};
 
 /// After a longer stall, such as a paused container's, the missed blocks are left out.
@@ -17,10 +18,14 @@ struct SoundCard<T> {
 
 /// Every 10 ms the `talker` gets the block that is played from that moment, and gives the one that the
 /// microphone picked up until then.
-pub(super) fn sound_card(talker: impl FnMut(Instant, &Block) -> Block + Send + 'static) -> Sound {
+pub(super) fn plug_in(
+    config: &mut CallConfig,
+    talker: impl FnMut(Instant, &Block) -> Block + Send + 'static,
+) {
     let (feed, microphone) = Microphone::channel();
     let card = SoundCard { next: Instant::now(), feed, talker };
-    Sound { microphone: Some(microphone), loudspeaker: Some(Box::new(card)), ..Sound::default() }
+    config.microphone = Some(microphone);
+    config.loudspeaker = Some(Box::new(card));
 }
 
 impl<T: FnMut(Instant, &Block) -> Block + Send> Loudspeaker for SoundCard<T> {

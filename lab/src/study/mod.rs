@@ -1,6 +1,6 @@
 //! Many calls at once: each scenario with each setup, on all cores, and how they compare.
 
-mod card;
+mod manifest;
 mod names;
 mod preference;
 mod summary;
@@ -13,8 +13,8 @@ use std::sync::Mutex;
 use crate::files::{Scenario, ScenarioFile};
 use crate::report::{self, Section};
 use crate::{Call, Keep, Setup};
-pub use card::Choices;
-pub(crate) use card::{Card, Site, SiteFeatures};
+pub use manifest::Choices;
+pub(crate) use manifest::{RunManifest, Site, SiteFeatures};
 pub use preference::{Preference, Preferred};
 pub use summary::{Column, Summary, Table};
 
@@ -107,12 +107,12 @@ impl<'a> Study<'a> {
         let held = on_all_cores(&self.runs, |run| self.hold_one(run, output, &advance));
         let (mut summaries, mut cards, mut sections) = (Vec::new(), Vec::new(), Vec::new());
         for (number, (run, held)) in self.runs.iter().zip(held).enumerate() {
-            let (mut summary, card, section) = held?;
+            let (mut summary, manifest, section) = held?;
             if number != run.first {
-                summary.preference = Preference::between(&card, &cards[run.first]);
+                summary.preference = Preference::between(&manifest, &cards[run.first]);
             }
             summaries.push(summary);
-            cards.push(card);
+            cards.push(manifest);
             sections.extend(section);
         }
         if let Some(output) = output.filter(|output| output.report) {
@@ -128,22 +128,22 @@ impl<'a> Study<'a> {
         run: &Run,
         output: Option<Output>,
         advance: impl Fn(u64),
-    ) -> Result<(Summary, Card, Option<Section>), WriteError> {
+    ) -> Result<(Summary, RunManifest, Option<Section>), WriteError> {
         let mut made = 0;
         let keep = if output.is_some() { Keep::Sound } else { Keep::Frames };
         let outcome = Call::of(&run.scenario, run.setup, keep).hold(|share| {
             let steps = (share * STEPS as f64) as u64;
             advance(steps - std::mem::replace(&mut made, steps));
         });
-        let card = Card::new(run.choices.clone(), &outcome);
+        let manifest = RunManifest::new(run.choices.clone(), &outcome);
         if let Some(output) = output {
             let folder = output.folder.join(&run.folder);
-            outcome.save(&folder).and_then(|()| card.save(&folder)).map_err(writing(&folder))?;
+            outcome.save(&folder).and_then(|()| manifest.save(&folder)).map_err(writing(&folder))?;
         }
         let wants_section = output.is_some_and(|output| output.report);
         let section = wants_section.then(|| Section::new(&outcome, &run.folder, self.runs.len()));
         let summary = Summary { choices: run.choices.clone(), figures: outcome.figures(), preference: None };
-        Ok((summary, card, section))
+        Ok((summary, manifest, section))
     }
 }
 

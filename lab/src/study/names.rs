@@ -1,4 +1,4 @@
-//! Names that keep runs apart, on any file system.
+//! Folder names for runs, distinct on any file system.
 
 use std::collections::BTreeSet;
 

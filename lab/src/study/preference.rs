@@ -5,7 +5,7 @@ use std::fmt;
 use quality::preference::{Classifier, Verdict};
 use serde::Serialize;
 
-use super::{Card, Site};
+use super::{RunManifest, Site};
 
 /// What listeners would probably say of a run, beside the first run of its scenario.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -35,7 +35,7 @@ pub enum Preferred {
 }
 
 impl Preference {
-    pub(super) fn between(this: &Card, first: &Card) -> Option<Self> {
+    pub(super) fn between(this: &RunManifest, first: &RunManifest) -> Option<Self> {
         let judge = |site: &Site| {
             let other = first.sites.iter().find(|other| other.name == site.name)?;
             Some(Classifier::shipped().extrapolate(site.features?.into(), other.features?.into()))

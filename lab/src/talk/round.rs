@@ -1,4 +1,4 @@
-//! A talker who goes on for ever, and knows of the others only what it hears.
+//! The testbed's talker: takes turns for ever, going only by what it hears.
 //!
 //! The speakers go round in the order in which they first speak in the script. After each turn the next one
 //! answers, and everybody else waits longer the further back in the round they are. So the talk passes over
@@ -12,7 +12,7 @@ use crate::files::{Scenario, Script, Voice};
 /// Longer than a breath within a turn, which must not be taken for its end.
 const LEAST_RESPONSE: Span = Span::ms(750);
 /// How long a talker waits for each one before it: more than the round trip from mouth to ear.
-const PATIENCE: Span = Span::secs(2);
+const TURN_TIMEOUT: Span = Span::secs(2);
 
 pub(crate) struct RoundTalker {
     site: usize,
@@ -62,7 +62,7 @@ impl RoundTalker {
         let place = |site| self.round.iter().position(|&speaker| speaker == site);
         let before =
             (place(self.site)? + self.round.len() - place(self.last_speaker)? - 1) % self.round.len();
-        Some(self.response + PATIENCE * before as i64)
+        Some(self.response + TURN_TIMEOUT * before as i64)
     }
 }
 

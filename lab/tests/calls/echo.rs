@@ -45,7 +45,7 @@ fn a_late_echo_is_cancelled_and_never_raised_and_a_very_late_one_is_pointed_out(
     for (delay_ms, advice) in [(550, None), (900, None), (2500, Some(Advice::Echo))] {
         let mut call = with_microphones(&rooms(2, &echo(delay_ms, -15, ""), &[(WEST, 0.0, 15.0)]));
         call.run_until(secs(14.0));
-        assert_eq!(call.advice(EAST), advice);
+        assert_eq!(call.snapshot(EAST).unwrap().advice, advice);
         let outcome = finish(call);
         assert!((0..15).all(|at| level(&outcome, WEST, at.into(), f64::from(at + 1)) < VOICE_DB - 15.0));
         assert!(level(&outcome, WEST, 5.0, 15.0) < VOICE_DB - 50.0, "{delay_ms} ms");

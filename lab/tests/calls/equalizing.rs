@@ -28,7 +28,7 @@ fn equalizing_makes_the_silences_of_an_uneven_call_more_alike() {
     let asymmetry = |equalize| hold(&scenario, equalizing(equalize)).figures().cs.unwrap() - 1.0;
     let off = asymmetry(Equalize::Off);
     // Not `local`: a listener that it holds answers late, which can make the longest silence longer still.
-    for (equalize, left) in [(Equalize::Cooperative, 1.0), (Equalize::CatchUp, 0.75), (Equalize::Brisk, 0.75)]
+    for (equalize, left) in [(Equalize::Cooperative, 0.96), (Equalize::CatchUp, 0.72), (Equalize::Brisk, 0.6)]
     {
         let evened = asymmetry(equalize);
         assert!(evened < left * off, "{equalize}: {off:.3} became {evened:.3}");

@@ -36,7 +36,7 @@ fn where_devices_have_used_the_time_up_playout_waits_less_for_repair() {
     let scenario = pair(60, 12, "[[link]]\nfrom = 'west'\nto = 'east'\nloss_percent = 5\nburst = 5");
     let mean = |call| delays(&finish(call), EAST).iter().sum::<f64>() / 12.0;
     let (free, dear) = (mean(start(&scenario)), mean(slow(start(&scenario), 60, 60)) - 120.0);
-    assert!(dear < free - 15.0, "{free} ms, and {dear} beside the devices' delay");
+    assert!(dear < free - proto::audio::BLOCK.as_ms(), "{free} ms, and {dear} beside the devices' delay");
 }
 
 #[test]

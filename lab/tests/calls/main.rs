@@ -18,3 +18,4 @@ mod repair;
 mod rooms;
 mod sound;
 mod trust;
+mod versions;

@@ -137,7 +137,7 @@ fn people_are_told_when_they_talk_while_muted_or_are_too_quiet_or_too_loud_and_n
         let mut call = with_microphones(&file);
         call.command(WEST, Command::Mute(muted));
         call.run_until(secs(5.0));
-        call.advice(WEST)
+        call.snapshot(WEST).unwrap().advice
     };
     assert_eq!(advice(0.0, false, ""), None);
     assert_eq!(advice(0.0, true, ""), Some(Advice::Muted));

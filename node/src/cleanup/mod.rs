@@ -126,8 +126,11 @@ impl Cleaner {
     /// Takes each block from the microphone, and leaves the voice of [`Self::latency`] ago, or silence.
     pub(crate) fn clean(&mut self, block: &mut Block) {
         let echo = if self.kinds.echo { self.canceller.cancel(block) } else { Residual::none_in(block) };
-        let (denoised, voice) = self.denoiser.denoise(block);
         let previous = std::mem::replace(&mut self.previous, *block);
+        // RNNoise is most of the cost, and has nothing to judge in a quiet room's silence.
+        let idle =
+            !self.noisy && [&previous, block].iter().all(|block| self.vad.is_silence(level_db(*block)));
+        let (denoised, voice) = if idle { (previous, 0.0) } else { self.denoiser.denoise(block) };
         let heard = Evidence {
             level_db: level_db(&previous),
             denoised_db: level_db(&denoised),
@@ -175,7 +178,7 @@ impl Cleaner {
     }
 
     fn pass_gate(&mut self, block: &mut Block) {
-        let open = self.vad.is_speaking() || self.trusted > 0 && !self.noisy;
+        let open = self.vad.holds_gate_open() || self.trusted > 0 && !self.noisy;
         // With no look-ahead, the block that opens the gate already holds the first sound.
         let from = if open && !self.noisy { 1.0 } else { self.gate };
         self.gate = if open { 1.0 } else { (self.gate - FADE).max(0.0) };

@@ -46,8 +46,11 @@ const MAYBE_VOICED: f32 = 0.15;
 const CLATTER_DB: f32 = 6.0;
 /// There, speech must begin with three blocks of sound, the last no more than this under the loudest.
 const LASTING_DB: f32 = 6.0;
-/// How long the gate stays open after speech, and how long after clear speech faint speech counts.
+/// How long the gate stays open after speech.
 const HOLD: u32 = blocks(Span::ms(250));
+/// In clatter the gate closes sooner, since every click in that time would be heard.
+const CLATTER_HOLD: u32 = blocks(Span::ms(130));
+/// How long after clear speech faint speech counts.
 const FAINT_WITHIN: u32 = blocks(Span::ms(700));
 
 /// What is known of a block.
@@ -67,8 +70,9 @@ pub(super) struct Evidence {
 pub(super) struct Vad {
     levels: VecDeque<f32>,
     background_db: f32,
+    clatter: bool,
     kept: u32,
-    /// How many blocks in a row have stood out.
+    /// How many blocks in a row have stood out, and not been dying away.
     loud: u32,
     /// The latest blocks' powers after RNNoise.
     vowel: [f32; VOWEL],
@@ -84,6 +88,7 @@ impl Default for Vad {
         Self {
             levels: VecDeque::new(),
             background_db: SILENT_DB,
+            clatter: false,
             kept: 0,
             loud: 0,
             vowel: [0.0; VOWEL],
@@ -110,9 +115,11 @@ impl Vad {
         let voiced = block.voice > VOICED;
         let speech = voiced || self.kept >= KEPT_BLOCKS && block.voice > MAYBE_VOICED;
 
-        self.loud = if faint { self.loud + 1 } else { 0 };
-        let click =
-            block.noise_db > self.background_db + CLATTER_DB && self.since_speech > 0 && !self.lasts();
+        // RNNoise smears a click into the block before it, so that alone does not show a sound's length.
+        let dying = self.levels.get(2).is_some_and(|before| before - LASTING_DB > block.level_db);
+        self.loud = if faint && !dying && !self.is_silence(block.level_db) { self.loud + 1 } else { 0 };
+        self.clatter = block.noise_db > self.background_db + CLATTER_DB;
+        let click = self.clatter && self.since_speech > 0 && !self.lasts();
         let speech = speech && !click;
         self.since_clear = if speech && clear { 0 } else { self.since_clear.saturating_add(1) };
         let goes_on = speech && faint && self.since_clear < FAINT_WITHIN && self.is_speaking();
@@ -146,7 +153,8 @@ impl Vad {
 
     /// Whether a block holds neither speech nor echo.
     pub(super) fn is_background(&self, block: Evidence) -> bool {
-        !self.is_speaking() && block.level_db > block.echo.most_db + OVER_ECHO_DB
+        let echo_db = block.echo.most_db;
+        !self.is_speaking() && (block.level_db > echo_db + OVER_ECHO_DB || echo_db <= SILENT_DB)
     }
 
     /// Starting to speak takes proof that it is no echo. Going on does not.
@@ -158,6 +166,16 @@ impl Vad {
     /// Whether a block stands out, be it speech or not.
     pub(super) fn stands_out(&self, level_db: f32, echo: Residual) -> bool {
         level_db > self.threshold_db(CLEAR_DB, echo)
+    }
+
+    /// Whether a block is too quiet to be even faint speech.
+    pub(super) fn is_silence(&self, level_db: f32) -> bool {
+        level_db <= (self.background_db + FAINT_DB).max(QUIETEST_DB)
+    }
+
+    /// Whether the microphone's sound should pass.
+    pub(super) fn holds_gate_open(&self) -> bool {
+        self.since_speech < if self.clatter { CLATTER_HOLD } else { HOLD }
     }
 
     pub(super) fn is_speaking(&self) -> bool {

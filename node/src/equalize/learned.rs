@@ -17,10 +17,14 @@ const CANDIDATES: [Strength; 4] = [
 ];
 /// By how much a rival must be preferred. Changing to and fro pays for the holds, and leaves the silences uneven.
 const CLEAR_LEAD: f64 = 0.25;
-/// The length of a usual turn, and how much of a hold its pauses win back.
-const TURN: (Span, Span) = (Span::secs(3), Span::ms(80));
-/// The PESQ of a turn that is left alone, and what winning time back in it costs.
-const PESQ: (f64, f64) = (4.4, 0.25);
+/// The length of a usual turn.
+const USUAL_TURN: Span = Span::secs(3);
+/// How much of a hold its pauses win back.
+const WON_BACK: Span = Span::ms(80);
+/// The PESQ of a turn that is left alone.
+const UNEDITED_PESQ: f64 = 4.4;
+/// What winning time back in it costs.
+const EDIT_COST: f64 = 0.25;
 
 /// The strength to hold with from now on.
 pub(super) fn choose(in_use: Strength, shares: &Shares, response: Span, round_trip: Span) -> Strength {
@@ -43,15 +47,15 @@ fn features(strength: Strength, shares: &Shares, response: Span, round_trip: Spa
         .0
         .iter()
         .zip(&holds)
-        .map(|(&share, &hold)| response + share + (hold - TURN.1).max(Span::ZERO))
+        .map(|(&share, &hold)| response + share + (hold - WON_BACK).max(Span::ZERO))
         .sum();
-    let speech = TURN.0 * holds.len() as i64;
+    let speech = USUAL_TURN * holds.len() as i64;
     let edited = holds.iter().filter(|&&hold| hold > Span::ZERO).count() as f64 / holds.len() as f64;
     Some(Features {
         ce: silence::efficiency(speech.as_ms(), (speech + lost).as_ms()),
         cs: silence::symmetry(&silences)?,
         cmsr: silence::consecutive_ratio(&silences)?,
-        min_pesq: PESQ.0 - PESQ.1 * edited,
+        min_pesq: UNEDITED_PESQ - EDIT_COST * edited,
     })
 }
 

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use proto::control::{Digest, Silence};
 use proto::{NodeId, Span, Time};
 
-use crate::playout::{Hold, REAL_PAUSE, Release, Start};
+use crate::playout::{Hold, REAL_PAUSE, Release, TalkspurtStart};
 use crate::settings::Equalize;
 use catch_up::{Answer, Shares, Strength};
 use turns::{LULL, Turns};
@@ -73,7 +73,7 @@ impl Equalizer {
     }
 
     /// How long to hold a talkspurt that is about to be played.
-    pub(crate) fn hold(&mut self, start: Start, digest: &Digest) -> Hold {
+    pub(crate) fn hold(&mut self, start: TalkspurtStart, digest: &Digest) -> Hold {
         self.measured.insert(start.speaker, start.delay);
         let before = self.turns.latest.filter(|turn| start.at - turn.ended < LULL);
         if before.is_some_and(|turn| turn.speaker == Some(start.speaker)) {

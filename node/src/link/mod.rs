@@ -3,39 +3,55 @@
 //! Packets cross a [`Channel`]. A link has a direct one, and while that is dead a second, tunnelled through
 //! the coordinator. The direct one is probed all along, so the link moves back as soon as it can.
 
-mod bottleneck;
+mod bandwidth;
 mod channel;
-mod clock;
-mod meter;
+mod clock_sync;
 mod neighbours;
-mod outbox;
+mod pacer;
+mod probe;
 mod rate;
+mod receiver;
 mod repair;
+mod send_queue;
+mod stats;
 
 use proto::packet::Packet;
-use proto::{Bitrate, NodeId, Span, Time};
+use proto::{Bitrate, NodeId, Span, Time, Version};
 
 use crate::frame::Frame;
+use crate::settings::Repair;
 use crate::status::LinkStatus;
 use channel::Channel;
-pub(crate) use channel::{Measurement, Terms};
 pub(crate) use neighbours::Neighbours;
 pub(crate) use rate::FULL_RATE;
-#[cfg(test)]
-pub(crate) use repair::Losses;
-pub(crate) use repair::Prospects;
+pub(crate) use receiver::Measurement;
+pub(crate) use repair::{LossModel, RepairModel};
 
 /// How long the direct channel may be dead before the tunnel is tried, and must work before it is closed.
 const TUNNEL_AFTER: Span = Span::ms(1200);
 /// How long a link that has come back must work before stand-ins for it are let go.
-const PROBATION: Span = Span::secs(2);
+const RECOVERY_PERIOD: Span = Span::secs(2);
 /// Longer than the time between two probes.
-const SUSPECT: Span = Span::ms(250);
+const SUSPECT_AFTER: Span = Span::ms(250);
 /// Speech is sent for so long after the last packet came, since a stall may be one-way or about to end.
-const HOPE: Span = Span::secs(5);
+const SEND_AFTER_SILENCE: Span = Span::secs(5);
+
+/// What the rest of the node asks of a link.
+#[derive(Clone, Default)]
+pub(crate) struct LinkConfig {
+    pub repair: Repair,
+    /// How much later than usual a frame may come over it and still be played.
+    pub slack: Span,
+    /// Its part of the node's upload limit.
+    pub upload: Option<Bitrate>,
+    /// The upstream nodes that this one has stopped hearing.
+    pub lost: Vec<NodeId>,
+}
 
 pub(crate) struct Link {
     direct: Channel,
+    /// What the handshake of the direct connection agreed.
+    pub direct_version: Version,
     tunnel: Option<Channel>,
     /// Whether the direct channel worked at the last look, and since when that has been so.
     direct_works: (bool, Time),
@@ -49,6 +65,7 @@ impl Link {
     pub(crate) fn new(now: Time) -> Self {
         Self {
             direct: Channel::new(now, false),
+            direct_version: Version::V1,
             tunnel: None,
             direct_works: (false, now),
             failed: None,
@@ -62,7 +79,7 @@ impl Link {
         &mut self,
         now: Time,
         tunnelled: bool,
-        packet: &mut Packet,
+        packet: &Packet,
         bytes: usize,
     ) -> Option<Measurement> {
         let channel = match tunnelled {
@@ -73,8 +90,8 @@ impl Link {
         channel.receive(now, packet, bytes)
     }
 
-    /// Opens or closes the tunnel, and passes on new terms. Called several times a second.
-    pub(crate) fn review(&mut self, now: Time, terms: &Terms, can_tunnel: bool) {
+    /// Opens or closes the tunnel, and passes on a new configuration. Called several times a second.
+    pub(crate) fn review(&mut self, now: Time, config: &LinkConfig, can_tunnel: bool) {
         let works = self.direct.works(now);
         if works != self.direct_works.0 {
             self.direct_works = (works, now);
@@ -90,21 +107,21 @@ impl Link {
         } else if self.has_worked {
             self.failed = Some(now);
         }
-        self.channels().for_each(|channel| channel.set_terms(now, terms));
+        self.channels().for_each(|channel| channel.configure(now, config));
     }
 
     pub(crate) fn send(&mut self, now: Time, frame: &Frame) {
-        let tunnelled = self.in_use(now).figures.tunnelled;
+        let tunnelled = self.in_use(now).is_tunnelled();
         let channel = self.tunnel.as_mut().filter(|_| tunnelled).unwrap_or(&mut self.direct);
-        if channel.heard_within(now, HOPE) {
-            channel.push(now, frame);
+        if channel.receiver.heard_within(now, SEND_AFTER_SILENCE) {
+            channel.queue.push(now, frame);
             self.last_speech = Some(now);
         }
     }
 
     /// The next packet that is due, and whether it goes through the tunnel.
     pub(crate) fn poll_packet(&mut self, now: Time) -> Option<(bool, Packet)> {
-        self.channels().find_map(|channel| Some((channel.figures.tunnelled, channel.poll_packet(now)?)))
+        self.channels().find_map(|channel| Some((channel.is_tunnelled(), channel.poll_packet(now)?)))
     }
 
     pub(crate) fn next_packet_at(&self, now: Time) -> Time {
@@ -112,12 +129,17 @@ impl Link {
         self.tunnel.as_ref().map_or(direct, |tunnel| direct.min(tunnel.next_packet_at(now)))
     }
 
+    /// The version that packets may be sent in, given the one that the roster allows through the tunnel.
+    pub(crate) fn version(&self, now: Time, tunnel: Version) -> Version {
+        if self.in_use(now).is_tunnelled() { tunnel } else { self.direct_version }
+    }
+
     pub(crate) fn works(&self, now: Time) -> bool {
         self.in_use(now).works(now)
     }
 
     pub(crate) fn heard_within(&self, now: Time, span: Span) -> bool {
-        self.in_use(now).heard_within(now, span)
+        self.in_use(now).receiver.heard_within(now, span)
     }
 
     /// Whether it works, and has not failed lately.
@@ -126,13 +148,13 @@ impl Link {
     }
 
     /// Whether it is not reliable, or has been quiet for long enough that others may know it for dead.
-    pub(crate) fn is_amiss(&self, now: Time) -> bool {
-        !self.is_reliable(now) || !self.heard_within(now, SUSPECT)
+    pub(crate) fn is_suspect(&self, now: Time) -> bool {
+        !self.is_reliable(now) || !self.heard_within(now, SUSPECT_AFTER)
     }
 
     /// Whether it has stopped working, or has only just come back.
     pub(crate) fn has_failed(&self, now: Time) -> bool {
-        self.failed.is_some_and(|at| now - at <= PROBATION)
+        self.failed.is_some_and(|at| now - at <= RECOVERY_PERIOD)
     }
 
     pub(crate) fn carries_speech(&self, now: Time) -> bool {
@@ -146,18 +168,22 @@ impl Link {
 
     /// The bit rate that fits on the way out, up to the wanted one, if anything is sent.
     pub(crate) fn bitrate(&self, now: Time, wanted: Bitrate) -> Option<Bitrate> {
-        self.heard_within(now, HOPE).then(|| self.in_use(now).bitrate(wanted))
+        self.heard_within(now, SEND_AFTER_SILENCE).then(|| self.in_use(now).queue.pacer.bitrate(wanted))
     }
 
     /// What repair can do on the way in.
-    pub(crate) fn prospects(&self, now: Time) -> Prospects {
-        self.in_use(now).prospects()
+    pub(crate) fn repair_model(&self, now: Time) -> RepairModel {
+        self.in_use(now).repair_model()
     }
 
     pub(crate) fn status(&self, now: Time) -> Option<LinkStatus> {
         let channel = Some(self.in_use(now)).filter(|channel| channel.works(now))?;
         let outbound_loss = channel.feedback.as_ref()?.loss;
-        Some(LinkStatus { inbound: channel.figures, outbound_loss, copies: channel.copies.lags().count() })
+        Some(LinkStatus {
+            inbound: channel.receiver.figures,
+            outbound_loss,
+            copies: channel.receiver.copies.lags().count(),
+        })
     }
 
     fn in_use(&self, now: Time) -> &Channel {
@@ -174,5 +200,5 @@ impl Link {
 
 /// The bit rate that a link further on can carry, up to the wanted one.
 pub(crate) fn bitrate_within(capacity: Bitrate, wanted: Bitrate) -> Bitrate {
-    rate::Rate::within(capacity, Span::ZERO).bitrate_up_to(wanted, Some(capacity))
+    rate::SendRate::within(capacity, Span::ZERO).bitrate_up_to(wanted, Some(capacity))
 }

@@ -8,7 +8,7 @@ use proto::packet::{self, OVERHEAD_BYTES, Packet};
 use proto::{Bitrate, NodeId, Quota, Span, Time};
 
 use super::{Link, Measurement};
-use crate::interface::{Action, Path};
+use crate::interface::{Output, Path};
 use crate::status::Traffic;
 
 /// How long a link outlives the plan that wanted it: longer than old routes are used.
@@ -18,7 +18,7 @@ const PACKET_QUOTA: Quota = Quota::new(1000, Span::ms(500));
 /// What the probes of a silent link cost: the fewest that keep it alive, and all that it would like.
 const PROBING: RangeInclusive<Bitrate> = Bitrate::kbps(3)..=Bitrate::kbps(7);
 /// The least that carries speech, with its headers.
-const THRIFTIEST: Bitrate = Bitrate::kbps(18);
+const MIN_SPEECH_RATE: Bitrate = Bitrate::kbps(18);
 
 #[derive(Default)]
 pub(crate) struct Neighbours {
@@ -94,21 +94,21 @@ impl Neighbours {
         };
         let packet = Some(bytes)
             .filter(|bytes| bytes.len() <= PACKET_BYTES)
-            .and_then(|bytes| proto::decode(bytes).ok());
-        let Some(mut packet) = packet.filter(sound) else {
+            .and_then(|bytes| Some(Packet::decode_extended(bytes).ok()?.0));
+        let Some(packet) = packet.filter(sound) else {
             self.traffic.malformed += 1;
             return None;
         };
-        Some((neighbour.link.receive(now, path.tunnelled, &mut packet, bytes.len())?, packet.frames))
+        Some((neighbour.link.receive(now, path.tunnelled, &packet, bytes.len())?, packet.frames))
     }
 
     /// Sends every packet that is due.
-    pub(crate) fn flush(&mut self, now: Time, actions: &mut VecDeque<Action>) {
+    pub(crate) fn flush(&mut self, now: Time, outputs: &mut VecDeque<Output>) {
         for (&peer, neighbour) in &mut self.links {
             while let Some((tunnelled, packet)) = neighbour.link.poll_packet(now) {
                 let bytes = proto::encode(&packet);
                 self.traffic.sent_bytes += (bytes.len() + OVERHEAD_BYTES) as u64;
-                actions.push_back(Action::Send(Path { peer, tunnelled }, bytes));
+                outputs.push_back(Output::Send(Path { peer, tunnelled }, bytes));
             }
         }
     }
@@ -120,7 +120,7 @@ impl Neighbours {
     /// Splits an upload limit: what each link with speech on it may use, and what each of the others may.
     pub(crate) fn shares(&self, limit: Bitrate, busy: usize) -> (Bitrate, Bitrate) {
         let idle = self.links.len().saturating_sub(busy) as f64;
-        let spare = (limit.as_kbps() - THRIFTIEST.as_kbps() * busy as f64) / idle.max(1.0);
+        let spare = (limit.as_kbps() - MIN_SPEECH_RATE.as_kbps() * busy as f64) / idle.max(1.0);
         let even = limit.as_kbps() / self.links.len().max(1) as f64;
         let probing = spare.clamp(PROBING.start().as_kbps(), PROBING.end().as_kbps()).min(even);
         let speech = (limit.as_kbps() - probing * idle) / busy.max(1) as f64;

@@ -1,4 +1,4 @@
-//! How to spend a link's allowance: the bit rate and packing of the best predicted MOS (Sun 2004, 9.3).
+//! Rate control: the bit rate and packing of the best predicted MOS within a link's capacity (Sun 2004, 9.3).
 //!
 //! Headers cost as much as the speech itself when each frame has its own packet. Packing frames together
 //! buys bit rate with delay, and the E-model says which is worth more.
@@ -20,13 +20,13 @@ pub(super) const FRAME_HEADER_BYTES: usize = 11;
 const MOST_PACKED: i64 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Rate {
+pub(super) struct SendRate {
     pub bitrate: Bitrate,
     /// How long a frame may wait for others to share its packet.
     pub packing: Span,
 }
 
-impl Rate {
+impl SendRate {
     pub(super) const FULL: Self = Self { bitrate: FULL_RATE, packing: Span::ZERO };
 
     /// The best rate that fits the allowance on a link of this delay, or else the thriftiest.
@@ -68,8 +68,8 @@ mod tests {
 
     #[test]
     fn a_narrow_link_packs_frames_and_a_far_one_packs_fewer() {
-        assert_eq!(Rate::within(Bitrate::kbps(100), Span::ms(40)), Rate::FULL);
-        let [near, far] = [10, 300].map(|delay| Rate::within(Bitrate::kbps(45), Span::ms(delay)));
+        assert_eq!(SendRate::within(Bitrate::kbps(100), Span::ms(40)), SendRate::FULL);
+        let [near, far] = [10, 300].map(|delay| SendRate::within(Bitrate::kbps(45), Span::ms(delay)));
         assert!(near.on_the_wire() <= Bitrate::kbps(45) && far.on_the_wire() <= Bitrate::kbps(45));
         assert!(near.packing > far.packing && near.bitrate > far.bitrate, "{near:?} {far:?}");
     }

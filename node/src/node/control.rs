@@ -1,21 +1,27 @@
-//! What the coordinator says, and what follows from it.
-
-use std::net::SocketAddr;
+//! Handles the coordinator's messages: the roster, the plan and the digest.
 
 use proto::control::{Member, Refusal, ToCoordinator, ToNode};
+use proto::message::CoordinatorMessage;
 use proto::plan::Routes;
-use proto::{NodeId, Time};
+use proto::{NodeId, Time, Version};
 
 use super::Node;
 use crate::equalize::Distance;
-use crate::interface::{Action, Event};
+use crate::interface::{Event, Output, Session};
 
 impl Node {
-    /// A control stream has opened. The node has these local addresses, as far as the driver knows.
-    pub fn handle_connected(&mut self, _now: Time, addresses: Vec<SocketAddr>) {
-        self.room.coordinated = false;
-        self.actions
-            .push_back(Action::Control(ToCoordinator::Hello(self.room.hello(&self.settings, addresses))));
+    /// A control stream has opened.
+    pub fn handle_session(&mut self, _now: Time, session: Session) {
+        (self.room.coordinated, self.room.version) = (false, session.version);
+        let hello = self.room.hello(&self.settings, session.addresses);
+        self.outputs.push_back(Output::Control(ToCoordinator::Hello(hello).into()));
+    }
+
+    /// A direct connection with a neighbour has agreed this version.
+    pub fn handle_linked(&mut self, peer: NodeId, version: Version) {
+        if let Some((_, link)) = self.neighbours.iter_mut().find(|&(id, _)| id == peer) {
+            link.direct_version = version;
+        }
     }
 
     /// The control stream has closed. The call goes on by the last plan.
@@ -24,11 +30,20 @@ impl Node {
     }
 
     /// Takes a message from the coordinator.
-    pub fn handle_control(&mut self, now: Time, message: ToNode) {
+    pub fn handle_message(&mut self, now: Time, message: CoordinatorMessage) {
+        match message {
+            CoordinatorMessage::V1(message) => self.handle_v1(now, message),
+            CoordinatorMessage::Details(details) => self.room.add_details(details),
+            _ => {}
+        }
+        self.flush(now);
+    }
+
+    fn handle_v1(&mut self, now: Time, message: ToNode) {
         match message {
             ToNode::Welcome(welcome) => {
                 self.events.push_back(Event::Welcomed { room: welcome.room.clone(), id: welcome.id });
-                self.room.enter(now, welcome).into_iter().for_each(|member| self.admit(member));
+                self.room.enter(now, welcome).into_iter().for_each(|member| self.add_member(member));
                 self.review(now);
             }
             ToNode::Refused(refusal) => {
@@ -38,35 +53,35 @@ impl Node {
                     everybody.into_iter().for_each(|id| self.unlink(id));
                 }
             }
-            ToNode::Joined(member) => self.admit(member),
+            ToNode::Joined(member) => self.add_member(member),
             ToNode::Left(id) => {
-                self.dismiss(id);
+                self.remove_member(id);
                 self.review(now);
             }
             ToNode::Vanished(id) => self.room.mark_unplanned(now, id),
             ToNode::Routes(routes) => self.follow(now, routes),
             ToNode::Digest(digest) => self.room.digest = digest,
         }
-        self.flush(now);
     }
 
-    fn admit(&mut self, member: Member) {
+    fn add_member(&mut self, member: Member) {
         if Some(member.id) == self.room.me() {
             return;
         }
-        self.room.displaced_by(&member).into_iter().for_each(|id| self.dismiss(id));
+        self.room.displaced_by(&member).into_iter().for_each(|id| self.remove_member(id));
         if self.neighbours.get(member.id).is_some() {
-            self.actions.push_back(Action::Link(member.clone()));
+            self.outputs.push_back(Output::Link(member.clone()));
         }
         if self.room.add(member.clone()) {
             self.events.push_back(Event::Joined(member));
         }
     }
 
-    pub(super) fn dismiss(&mut self, id: NodeId) {
+    pub(super) fn remove_member(&mut self, id: NodeId) {
         self.unlink(id);
         self.router.forget(id);
         self.streams.forget(id);
+        self.passthrough.forget(id);
         self.mixer.forget(id);
         self.equalizer.forget(id);
         self.events.extend(self.room.remove(id).map(Event::Left));
@@ -74,7 +89,7 @@ impl Node {
 
     pub(super) fn unlink(&mut self, id: NodeId) {
         if self.neighbours.remove(id) {
-            self.actions.push_back(Action::Unlink(id));
+            self.outputs.push_back(Output::Unlink(id));
         }
     }
 
@@ -82,7 +97,7 @@ impl Node {
         let me = self.room.me();
         let known = routes.neighbours.iter().copied().filter(|&id| self.room.member(id).is_some());
         let new = self.neighbours.want(now, known).into_iter().filter_map(|id| self.room.member(id));
-        self.actions.extend(new.cloned().map(Action::Link));
+        self.outputs.extend(new.cloned().map(Output::Link));
 
         routes.speakers.retain(|&id, _| Some(id) == me || self.room.member(id).is_some());
         self.router.follow(now, routes);

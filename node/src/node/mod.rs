@@ -1,7 +1,9 @@
-//! The state machine that joins the stops on a frame's way.
+//! [`Node`], the state machine that joins the parts of this crate.
 
 mod control;
+mod report;
 mod review;
+mod snapshot;
 mod speech;
 
 use std::collections::VecDeque;
@@ -10,43 +12,55 @@ use proto::audio::Block;
 use proto::control::{ToCoordinator, Token};
 use proto::{NodeId, Span, Time};
 
-use crate::cleanup::Advice;
 use crate::equalize::Equalizer;
-use crate::interface::{Action, Command, Event, Latency};
+use crate::interface::{Event, Latency, Output, Request};
 use crate::link::Neighbours;
 use crate::mix::Mixer;
-use crate::playout::Streams;
+use crate::playout::{Passthrough, Streams};
 use crate::room::Room;
 use crate::route::Router;
 use crate::settings::Settings;
-use crate::voice::Voice;
+use crate::voice::{FrameSource, VoiceEncoder};
 
 /// One participant or relay. It has no socket, clock, thread or randomness.
 ///
 /// A driver feeds it, always with a time that does not go back:
 ///
-/// - [`handle_connected`](Self::handle_connected), [`handle_control`](Self::handle_control) and
+/// - [`handle_session`](Self::handle_session), [`handle_message`](Self::handle_message) and
 ///   [`handle_disconnected`](Self::handle_disconnected), for the control stream;
-/// - [`handle_packet`](Self::handle_packet), for each datagram from a neighbour;
-/// - [`handle_microphone`](Self::handle_microphone), for each block captured;
+/// - [`handle_linked`](Self::handle_linked) for each direct connection with a neighbour, and
+///   [`handle_packet`](Self::handle_packet) for each datagram from one;
+/// - [`handle_microphone`](Self::handle_microphone), for each block captured, or [`handle_frame`](Self::handle_frame);
 /// - [`handle_latency`](Self::handle_latency), when the sound devices report their delay;
-/// - [`handle_command`](Self::handle_command), for what the user asks;
+/// - [`handle_request`](Self::handle_request), for what the user asks;
 /// - [`handle_timeout`](Self::handle_timeout), when [`poll_timeout`](Self::poll_timeout) has come.
 ///
 /// It calls [`render`](Self::render) whenever the loudspeaker wants a block; a relay needs neither sound call.
-/// After any of these it drains [`poll_action`](Self::poll_action) and [`poll_event`](Self::poll_event), and
+/// After any of these it drains [`poll_output`](Self::poll_output) and [`poll_event`](Self::poll_event), and
 /// asks for the timeout again. Microphone and loudspeaker may each keep their own time, drift and stall.
+///
+/// ```
+/// use proto::{Time, Version, control::Token};
+/// use turnwise_node::{Node, Output, Session, Settings};
+///
+/// let mut node = Node::new(Settings::new("ada".parse()?), Token(Vec::new()), Time::ORIGIN);
+/// node.handle_session(Time::ORIGIN, Session::new(Version::NEWEST));
+/// assert!(matches!(node.poll_output(), Some(Output::Control(_)))); // for the coordinator
+/// # Ok::<(), proto::NameError>(())
+/// ```
 pub struct Node {
     settings: Settings,
     room: Room,
-    voice: Voice,
+    voice: VoiceEncoder,
+    frame_source: FrameSource,
     router: Router,
     neighbours: Neighbours,
     streams: Streams,
+    passthrough: Passthrough,
     equalizer: Equalizer,
     mixer: Mixer,
     latency: Latency,
-    actions: VecDeque<Action>,
+    outputs: VecDeque<Output>,
     events: VecDeque<Event>,
     next_review: Time,
     next_packet: Option<Time>,
@@ -57,14 +71,16 @@ impl Node {
     pub fn new(settings: Settings, token: Token, now: Time) -> Self {
         Self {
             room: Room::new(token),
-            voice: Voice::new(settings.input),
+            voice: VoiceEncoder::new(settings.input),
+            frame_source: FrameSource::default(),
+            passthrough: Passthrough::default(),
             router: Router::default(),
             neighbours: Neighbours::default(),
             streams: Streams::default(),
             equalizer: Equalizer::new(settings.equalize),
             mixer: Mixer::new(),
             latency: Latency::default(),
-            actions: VecDeque::new(),
+            outputs: VecDeque::new(),
             events: VecDeque::new(),
             next_review: now,
             next_packet: None,
@@ -73,12 +89,12 @@ impl Node {
     }
 
     /// Does what the user asks.
-    pub fn handle_command(&mut self, _now: Time, command: Command) {
-        match command {
-            Command::Mute(muted) => self.voice.muted = muted,
-            Command::Deafen(deafened) => self.mixer.deafened = deafened,
-            Command::Volume(speaker, volume) => self.mixer.set_volume(speaker, volume),
-            Command::Leave => self.actions.push_back(Action::Control(ToCoordinator::Bye)),
+    pub fn handle_request(&mut self, _now: Time, request: Request) {
+        match request {
+            Request::Mute(muted) => self.voice.muted = muted,
+            Request::Deafen(deafened) => self.mixer.deafened = deafened,
+            Request::Volume(speaker, volume) => self.mixer.set_volume(speaker, volume),
+            Request::Leave => self.outputs.push_back(Output::Control(ToCoordinator::Bye.into())),
         }
     }
 
@@ -98,12 +114,12 @@ impl Node {
 
     /// When [`handle_timeout`](Self::handle_timeout) is next needed.
     pub fn poll_timeout(&self) -> Time {
-        self.next_packet.map_or(self.next_review, |packet| packet.min(self.next_review))
+        self.next_packet.into_iter().chain(self.passthrough.next_due()).fold(self.next_review, Time::min)
     }
 
     /// The next thing that the driver must do.
-    pub fn poll_action(&mut self) -> Option<Action> {
-        self.actions.pop_front()
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
     }
 
     /// The next thing that has happened.
@@ -121,13 +137,9 @@ impl Node {
         (&self.voice.microphone.block, self.latency.input + self.voice.microphone.latency())
     }
 
-    /// What the user should be told about their microphone just now.
-    pub fn advice(&self) -> Option<Advice> {
-        self.voice.microphone.advice()
-    }
-
     fn flush(&mut self, now: Time) {
-        self.neighbours.flush(now, &mut self.actions);
+        self.pass_frames_on(now);
+        self.neighbours.flush(now, &mut self.outputs);
         self.next_packet = self.neighbours.next_packet_at(now);
     }
 }

@@ -1,4 +1,4 @@
-//! The way of a frame: from the microphone to the wire, and from the wire to the loudspeaker.
+//! The media path: from the microphone to the wire, and from the wire to the loudspeaker.
 
 use proto::audio::{Block, FRAME};
 use proto::packet::{self, Serial};
@@ -6,12 +6,14 @@ use proto::{NodeId, Span, Time};
 
 use super::Node;
 use crate::frame::{Frame, STALE};
-use crate::interface::{Event, Path};
+use crate::interface::{EncodedFrame, Event, Path};
 use crate::link::{self, Link, Measurement};
-use crate::route::Sighting;
+use crate::route::FrameCheck;
+use crate::settings::Delivery;
+use crate::voice::Talker;
 
 /// A speaker whose frames have stopped for this long is silent, and probes stand in for them.
-const SILENT: Span = Span::ms(90);
+const SILENT_AFTER: Span = Span::ms(90);
 
 impl Node {
     /// Takes the block that the microphone has completed `now`.
@@ -26,6 +28,30 @@ impl Node {
 
         let heard_after = self.equalizer.answering(now);
         let Some(frame) = self.voice.encode(now, self.latency.input, me, heard_after) else { return };
+        self.speak(now, frame);
+    }
+
+    /// Takes a frame from an encoder outside the node, in place of a microphone's blocks.
+    ///
+    /// Frames may be late, out of order or missing. Those that are too quiet to be speech are not sent.
+    pub fn handle_frame(&mut self, now: Time, frame: EncodedFrame) {
+        let Some(me) = self.room.me().filter(|_| !self.settings.profile.relay) else { return };
+        let level_db = if self.voice.muted { f32::MIN } else { frame.level_db };
+        let talker =
+            Talker { id: me, latency: self.latency.input, heard_after: self.equalizer.answering(now) };
+        self.voice.microphone.level_db = frame.level_db;
+        if let Some(frame) = self
+            .frame_source
+            .take(now, EncodedFrame { level_db, ..frame }, talker)
+            .filter(|_| !self.voice.muted)
+        {
+            self.speak(now, frame);
+        }
+    }
+
+    fn speak(&mut self, now: Time, frame: Frame) {
+        self.voice.spoke = self.voice.spoke.max(Some(frame.captured));
+        let me = frame.speaker;
         let hangover = frame.is_hangover();
         self.events.push_back(Event::Spoke {
             number: Serial::of(frame.number),
@@ -34,6 +60,7 @@ impl Node {
         });
         if !hangover {
             self.streams.release(me);
+            self.passthrough.release(me);
             self.equalizer.speak(frame.captured);
         }
         if self.router.has_floor(now, &frame) {
@@ -72,18 +99,42 @@ impl Node {
         mix
     }
 
+    /// Hands over the frames that are due at a listener that takes them undecoded.
+    pub(super) fn pass_frames_on(&mut self, now: Time) {
+        while let Some((frame, index)) = self.passthrough.take_due(now) {
+            let (speaker, captured, hangover) = (frame.speaker, frame.captured, frame.is_hangover());
+            let delay = now + self.latency.output - captured;
+            if !hangover && !frame.copy {
+                self.passthrough.release(speaker);
+                self.equalizer.hear(speaker, captured + delay, delay);
+            }
+            let number = Serial::of(frame.number);
+            self.events.push_back(Event::Played {
+                speaker,
+                number,
+                captured,
+                delay,
+                concealed: false,
+                hangover,
+            });
+            let level_db = -f32::from(frame.quietness);
+            let frame = EncodedFrame { index, level_db, repaired: frame.copy, payload: frame.payload };
+            self.events.extend((!self.mixer.deafened).then_some(Event::Frame { speaker, frame }));
+        }
+    }
+
     fn receive(&mut self, now: Time, from: NodeId, sent: Time, frame: packet::Frame) {
         let speaker = frame.speaker;
         if (now - sent).abs() + Span::ms(frame.age_ms.into()) > STALE {
             return;
         }
         let speaks = self.room.member(speaker).is_some_and(|member| !member.profile.relay);
-        let is_amiss = |id| self.neighbours.get(id).is_none_or(|link| link.is_amiss(now));
+        let is_suspect = |id| self.neighbours.get(id).is_none_or(|link| link.is_suspect(now));
         let (number, first) =
-            match speaks.then(|| self.router.sight(now, from, speaker, frame.number, is_amiss)) {
-                Some(Sighting::First(number)) => (number, true),
-                Some(Sighting::Again(number)) => (number, false),
-                Some(Sighting::Refused) | None => return self.neighbours.traffic.refused += 1,
+            match speaks.then(|| self.router.check(now, from, speaker, frame.number, is_suspect)) {
+                Some(FrameCheck::New(number)) => (number, true),
+                Some(FrameCheck::Duplicate(number)) => (number, false),
+                Some(FrameCheck::Refused) | None => return self.neighbours.traffic.refused += 1,
             };
         let frame = Frame::from_wire(frame, number, sent);
         if first {
@@ -98,14 +149,22 @@ impl Node {
                 copy: frame.copy,
             });
         }
-        if !self.settings.profile.relay {
+        if self.decodes() {
             let second = self.router.route(speaker).is_some_and(|route| route.second == Some(from));
             let stream = self.streams.of(speaker, &self.settings);
             if first && from == speaker && !frame.copy {
                 stream.capture_latency.observe(&frame, sent);
             }
             stream.receive(now, frame, first, second);
+        } else if first && !self.settings.profile.relay {
+            self.passthrough.receive(now, frame, self.latency.output, |start| {
+                self.equalizer.hold(start, &self.room.digest)
+            });
         }
+    }
+
+    fn decodes(&self) -> bool {
+        !self.settings.profile.relay && self.settings.delivery == Delivery::Mix
     }
 
     /// Queues a frame for every neighbour that it goes to, and counts them.
@@ -132,9 +191,9 @@ impl Node {
     /// Shows a silent neighbour's policy how a frame would have fared, so that it is ready for their next turn.
     /// If their speech comes by another way, that shares both ends with the link, and most of its jitter.
     fn probe(&mut self, now: Time, neighbour: NodeId, delay: Span) {
-        let silent = self.router.last_heard(neighbour).is_none_or(|at| now - at > SILENT);
+        let silent = self.router.last_heard(neighbour).is_none_or(|at| now - at > SILENT_AFTER);
         let speaks = self.room.member(neighbour).is_some_and(|member| !member.profile.relay);
-        if self.settings.profile.relay || !speaks || !silent || delay.abs() + FRAME > STALE {
+        if !self.decodes() || !speaks || !silent || delay.abs() + FRAME > STALE {
             return;
         }
         let route = self.router.route(neighbour).filter(|route| route.from != Some(neighbour));

@@ -4,23 +4,23 @@
 //!
 //! 1. each frame's first arrival;
 //! 2. the first path's, and the second's only where the first lost the frame;
-//! 3. as 2, to two policies that each take another path as the first; the shorter aim is taken;
-//! 4. as 3, but the aim that the E-model rates higher is taken.
+//! 3. as 2, to two policies that each take another path as the first; the shorter target is taken;
+//! 4. as 3, but the target that the E-model rates higher is taken.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use proto::Span;
 use quality::emodel::delay_impairment;
 
-use super::policy::{Aim, Arrival, ArrivalKind, Context, Playout, Policy};
+use super::policy::{Arrival, ArrivalKind, Context, Playout, Policy, Target};
 use crate::settings::SecondPath;
 
 /// A path that has not brought a frame so long after the other did has lost it.
-const GIVEN_UP: Span = Span::ms(400);
+const PATH_LOSS_TIMEOUT: Span = Span::ms(400);
 /// How many delays a scheme 4 rating looks back over.
 const WINDOW: usize = 1000;
 
-pub(super) struct Diversity {
+pub(super) struct PathDiversity {
     scheme: SecondPath,
     /// The policy that takes the first path as its own, and for schemes 3 and 4 one that takes the second.
     views: Vec<View>,
@@ -34,7 +34,7 @@ struct View {
     delays: VecDeque<Span>,
 }
 
-impl Diversity {
+impl PathDiversity {
     pub(super) fn new(playout: Playout, scheme: SecondPath) -> Self {
         let views = if matches!(scheme, SecondPath::Scheme3 | SecondPath::Scheme4) { 2 } else { 1 };
         let view = |_| View { policy: playout.policy(), borrowed: BTreeMap::new(), delays: VecDeque::new() };
@@ -56,7 +56,7 @@ impl Diversity {
                 view.borrowed.insert(number, arrival);
             }
             while let Some(oldest) =
-                view.borrowed.first_entry().filter(|entry| arrival.at - entry.get().at > GIVEN_UP)
+                view.borrowed.first_entry().filter(|entry| arrival.at - entry.get().at > PATH_LOSS_TIMEOUT)
             {
                 let borrowed = oldest.remove();
                 view.show(Arrival { at: arrival.at, kind: ArrivalKind::Repair, ..borrowed });
@@ -64,15 +64,15 @@ impl Diversity {
         }
     }
 
-    /// The aim for a talkspurt that is about to start.
-    pub(super) fn start(&mut self, context: &Context) -> Aim {
-        let aims: Vec<Aim> = self.views.iter_mut().map(|view| view.policy.start(context)).collect();
+    /// The target for a talkspurt that is about to start.
+    pub(super) fn start(&mut self, context: &Context) -> Target {
+        let targets: Vec<Target> = self.views.iter_mut().map(|view| view.policy.start(context)).collect();
         let cost = |&view: &usize| match self.scheme {
-            SecondPath::Scheme4 => self.views[view].impairment(aims[view].delay, context),
-            _ => aims[view].delay.as_ms(),
+            SecondPath::Scheme4 => self.views[view].impairment(targets[view].delay, context),
+            _ => targets[view].delay.as_ms(),
         };
-        self.chosen = (0..aims.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or_default();
-        aims[self.chosen]
+        self.chosen = (0..targets.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or_default();
+        targets[self.chosen]
     }
 
     /// The policy that the last talkspurt went by.
@@ -109,10 +109,10 @@ mod tests {
 
     use super::*;
 
-    /// The histogram's aim after a first path of 150 ms and a second of 100 ms, but for every tenth frame, which
+    /// The histogram's target after a first path of 150 ms and a second of 100 ms, but for every tenth frame, which
     /// the second path brings after `straggling` ms.
-    fn aim(scheme: SecondPath, straggling: i64) -> f64 {
-        let mut diversity = Diversity::new(Playout::Histogram, scheme);
+    fn target(scheme: SecondPath, straggling: i64) -> f64 {
+        let mut diversity = PathDiversity::new(Playout::Histogram, scheme);
         for number in 0..400 {
             let mut copies = [(150, false), (if number % 10 == 0 { straggling } else { 100 }, true)];
             copies.sort_unstable();
@@ -127,7 +127,7 @@ mod tests {
     #[test]
     fn each_scheme_goes_by_its_own_delays() {
         let schemes = [SecondPath::Scheme1, SecondPath::Scheme2, SecondPath::Scheme3, SecondPath::Scheme4];
-        assert_eq!(schemes.map(|scheme| aim(scheme, 100)), [100.0, 150.0, 100.0, 100.0]);
-        assert_eq!(schemes.map(|scheme| aim(scheme, 300)), [150.0; 4]);
+        assert_eq!(schemes.map(|scheme| target(scheme, 100)), [100.0, 150.0, 100.0, 100.0]);
+        assert_eq!(schemes.map(|scheme| target(scheme, 300)), [150.0; 4]);
     }
 }

@@ -1,15 +1,16 @@
-//! From frames that come when they come to a block of each speaker every 10 ms.
+//! Playout: turns frames that arrive with jitter into a block of each speaker every 10 ms.
 //!
-//! Three parts change separately: a *policy* says what delay to aim for, the *buffer* decides what to do with
-//! the next block, and the *signal* code does it. A [`Stream`] joins them for one speaker.
+//! Three parts change separately: a *policy* says what delay to aim for, the *jitter buffer* decides what to do with
+//! the next block, and the *renderer* does it. A [`ReceiveStream`] joins them for one speaker.
 
-mod buffer;
+mod adjust;
 mod capture_latency;
 mod diversity;
-mod ledger;
-mod pace;
+mod jitter_buffer;
+mod passthrough;
 mod policy;
-mod signal;
+mod renderer;
+mod stats;
 mod stream;
 mod wsola;
 
@@ -18,30 +19,31 @@ use std::collections::{BTreeMap, VecDeque};
 use proto::audio::Block;
 use proto::{NodeId, Span, Time};
 
+use crate::block_clock::BlockClock;
 use crate::interface::Event;
-use crate::metronome::Metronome;
 use crate::settings::Settings;
-pub(crate) use pace::{Hold, REAL_PAUSE, Release};
+pub(crate) use adjust::{Hold, REAL_PAUSE, Release};
+pub(crate) use passthrough::Passthrough;
 pub use policy::Playout;
-pub(crate) use stream::{Start, Stream};
+pub(crate) use stream::{ReceiveStream, TalkspurtStart};
 
 /// Every speaker's stream.
 #[derive(Default)]
 pub(crate) struct Streams {
-    streams: BTreeMap<NodeId, Stream>,
-    metronome: Metronome,
+    streams: BTreeMap<NodeId, ReceiveStream>,
+    block_clock: BlockClock,
 }
 
 impl Streams {
-    pub(crate) fn of(&mut self, speaker: NodeId, settings: &Settings) -> &mut Stream {
-        self.streams.entry(speaker).or_insert_with(|| Stream::new(speaker, settings))
+    pub(crate) fn of(&mut self, speaker: NodeId, settings: &Settings) -> &mut ReceiveStream {
+        self.streams.entry(speaker).or_insert_with(|| ReceiveStream::new(speaker, settings))
     }
 
-    pub(crate) fn get(&self, speaker: NodeId) -> Option<&Stream> {
+    pub(crate) fn get(&self, speaker: NodeId) -> Option<&ReceiveStream> {
         self.streams.get(&speaker)
     }
 
-    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (NodeId, &mut Stream)> {
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (NodeId, &mut ReceiveStream)> {
         self.streams.iter_mut().map(|(&speaker, stream)| (speaker, stream))
     }
 
@@ -54,10 +56,10 @@ impl Streams {
         &mut self,
         now: Time,
         output_latency: Span,
-        mut hold: impl FnMut(Start) -> Hold,
+        mut hold: impl FnMut(TalkspurtStart) -> Hold,
         events: &mut VecDeque<Event>,
     ) {
-        let beat = self.metronome.tick(now);
+        let beat = self.block_clock.tick(now);
         self.streams.values_mut().for_each(|stream| stream.render(beat, output_latency, &mut hold, events));
     }
 

@@ -1,4 +1,4 @@
-//! One speaker at this listener: a policy, a buffer and a signal, joined.
+//! The receive stream of one speaker: a playout policy, a jitter buffer and a renderer, joined.
 //!
 //! Those three see a frame's delay from the speaker's encoder to this decoder. What the sound devices add at either
 //! end is put back in all that leaves here.
@@ -9,13 +9,13 @@ use proto::audio::{BLOCK, Block, FRAME};
 use proto::packet::Serial;
 use proto::{NodeId, Span, Time};
 
-use super::buffer::{Buffer, Operation};
+use super::adjust::Hold;
 use super::capture_latency::CaptureLatency;
-use super::diversity::Diversity;
-use super::ledger::{Ledger, Playing};
-use super::pace::Hold;
-use super::policy::{Aim, Arrival, ArrivalKind, Context, Progress};
-use super::signal::Signal;
+use super::diversity::PathDiversity;
+use super::jitter_buffer::{JitterBuffer, Operation};
+use super::policy::{Arrival, ArrivalKind, Context, Progress, Target};
+use super::renderer::Renderer;
+use super::stats::{Playing, PlayoutStats};
 use crate::frame::Frame;
 use crate::interface::Event;
 use crate::settings::Settings;
@@ -26,20 +26,20 @@ const CODEC_DELAY: Span = Span::micros(6500);
 /// The most missing frames that are put down to one gap: a longer one is an absence, not a loss.
 const LONGEST_GAP: i64 = 100;
 
-pub(crate) struct Stream {
+pub(crate) struct ReceiveStream {
     speaker: NodeId,
-    policy: Diversity,
-    buffer: Buffer,
+    policy: PathDiversity,
+    buffer: JitterBuffer,
     /// Made at the first frame, since most of a large room never speaks.
-    signal: Option<Signal>,
-    ledger: Ledger,
+    renderer: Option<Renderer>,
+    stats: PlayoutStats,
     /// What the rest of the node has said, for the policy.
     pub context: Context,
     pub capture_latency: CaptureLatency,
     output_latency: Span,
-    /// The aim for the talkspurt that is playing or about to, and the number of its first frame.
-    talkspurt: Option<(Aim, i64)>,
-    last_aim: Option<Aim>,
+    /// The target for the talkspurt that is playing or about to, and the number of its first frame.
+    talkspurt: Option<(Target, i64)>,
+    last_target: Option<Target>,
     /// The number of the last frame played.
     played: Option<i64>,
     /// The usual delay of a frame's first sending.
@@ -49,7 +49,7 @@ pub(crate) struct Stream {
 
 /// A talkspurt that is about to be played.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Start {
+pub(crate) struct TalkspurtStart {
     pub speaker: NodeId,
     /// When the hold is asked for.
     pub asked: Time,
@@ -60,19 +60,19 @@ pub(crate) struct Start {
     pub heard_after: Option<Span>,
 }
 
-impl Stream {
+impl ReceiveStream {
     pub(super) fn new(speaker: NodeId, settings: &Settings) -> Self {
         Self {
             speaker,
-            policy: Diversity::new(settings.playout, settings.second_path),
-            buffer: Buffer::default(),
-            signal: None,
-            ledger: Ledger::default(),
+            policy: PathDiversity::new(settings.playout, settings.second_path),
+            buffer: JitterBuffer::default(),
+            renderer: None,
+            stats: PlayoutStats::default(),
             context: Context::default(),
             capture_latency: CaptureLatency::default(),
             output_latency: Span::ZERO,
             talkspurt: None,
-            last_aim: None,
+            last_target: None,
             played: None,
             usual_delay: None,
             block: None,
@@ -95,7 +95,7 @@ impl Stream {
             self.note_usual(delay);
         }
         if first && !self.buffer.insert(frame) {
-            self.ledger.came_late();
+            self.stats.came_late();
         }
     }
 
@@ -109,79 +109,79 @@ impl Stream {
         &mut self,
         now: Time,
         output_latency: Span,
-        hold: &mut impl FnMut(Start) -> Hold,
+        hold: &mut impl FnMut(TalkspurtStart) -> Hold,
         events: &mut VecDeque<Event>,
     ) {
         self.output_latency = output_latency;
         self.context.devices = self.capture_latency.get() + output_latency;
-        if self.signal.is_none() && self.buffer.first().is_none() {
+        if self.renderer.is_none() && self.buffer.first().is_none() {
             return;
         }
-        let mut signal = self.signal.take().unwrap_or_else(Signal::new);
-        while signal.pending() < BLOCK {
-            let at = now + signal.pending();
-            let aim = self.aim(at, hold);
-            match self.buffer.decide(at, aim) {
-                Operation::Rest => {
-                    signal.rest();
+        let mut renderer = self.renderer.take().unwrap_or_else(Renderer::new);
+        while renderer.pending() < BLOCK {
+            let at = now + renderer.pending();
+            let target = self.target(at, hold);
+            match self.buffer.decide(at, target) {
+                Operation::Silence => {
+                    renderer.rest();
                     break;
                 }
-                Operation::Conceal => signal.conceal(),
+                Operation::Conceal => renderer.conceal(),
                 Operation::Drop(frame) => {
-                    signal.drop_frame(&frame);
-                    self.ledger.came_late();
+                    renderer.drop_frame(&frame);
+                    self.stats.came_late();
                 }
                 Operation::Play(frame, edit) => {
-                    let scaled = signal.play(&frame, edit);
+                    let scaled = renderer.play(&frame, edit);
                     self.buffer.changed_by(scaled);
-                    let playing = Playing { at: at + CODEC_DELAY, scaled, level_db: signal.level_db() };
+                    let playing = Playing { at: at + CODEC_DELAY, scaled, level_db: renderer.level_db() };
                     self.account(&frame, playing, events);
                 }
             }
         }
-        self.block = signal.take_block();
-        self.signal = Some(signal);
+        self.block = renderer.take_block();
+        self.renderer = Some(renderer);
     }
 
     /// Asks the policy about the frame that is next.
-    fn aim(&mut self, at: Time, hold: &mut impl FnMut(Start) -> Hold) -> Aim {
-        let last = self.last_aim.unwrap_or(Aim::at(Span::ZERO));
+    fn target(&mut self, at: Time, hold: &mut impl FnMut(TalkspurtStart) -> Hold) -> Target {
+        let last = self.last_target.unwrap_or(Target::at(Span::ZERO));
         let Some(frame) = self.buffer.first() else { return last };
-        self.context.network_loss = self.ledger.network_loss();
+        self.context.network_loss = self.stats.network_loss();
         self.context.now = at;
 
         let opened = frame.talkspurt().filter(|&first| self.talkspurt.is_none_or(|(_, known)| first > known));
-        let (aim, first) = match (opened, self.talkspurt) {
-            (None, Some((aim, first))) if self.buffer.continues() => {
+        let (target, first) = match (opened, self.talkspurt) {
+            (None, Some((target, first))) if self.buffer.continues() => {
                 let position = (frame.number - first) as u32;
-                let hangover = frame.is_hangover() && self.buffer.pace.is_in_pause();
+                let hangover = frame.is_hangover() && self.buffer.adjuster.is_in_pause();
                 let progress = Progress { position, hangover, delay: at - frame.captured };
-                (self.policy.policy().steer(&self.context, progress).unwrap_or(aim), first)
+                (self.policy.policy().steer(&self.context, progress).unwrap_or(target), first)
             }
-            (None, Some((aim, first)))
-                if frame.opening.is_some() && at - frame.captured <= aim.delay + BLOCK =>
+            (None, Some((target, first)))
+                if frame.opening.is_some() && at - frame.captured <= target.delay + BLOCK =>
             {
-                (aim, first)
+                (target, first)
             }
             (None, Some((_, first))) => (self.policy.start(&self.context), first),
             _ => {
-                let aim = self.policy.start(&self.context);
-                let start = (frame.captured + aim.delay).max(at);
+                let target = self.policy.start(&self.context);
+                let start = (frame.captured + target.delay).max(at);
                 let heard_after = frame.opening.map(|opening| Span::ms(opening.heard_after_ms.into()));
                 let heard_after = heard_after.filter(|&delay| delay > Span::ZERO);
                 let first = opened.unwrap_or(frame.number);
-                self.buffer.pace.hold = hold(Start {
+                self.buffer.adjuster.hold = hold(TalkspurtStart {
                     speaker: self.speaker,
                     asked: at + CODEC_DELAY + self.output_latency,
                     at: start + CODEC_DELAY + self.output_latency,
                     delay: start - frame.captured + CODEC_DELAY + self.context.devices,
                     heard_after,
                 });
-                (aim, first)
+                (target, first)
             }
         };
-        (self.talkspurt, self.last_aim) = (Some((aim, first)), Some(aim));
-        aim
+        (self.talkspurt, self.last_target) = (Some((target, first)), Some(target));
+        target
     }
 
     fn account(&mut self, frame: &Frame, playing: Playing, events: &mut VecDeque<Event>) {
@@ -191,12 +191,12 @@ impl Stream {
         let captured = frame.captured - self.capture_latency.get();
         let playing = Playing { at: playing.at + self.context.devices, ..playing };
         let speaker = self.speaker;
-        self.ledger.judge(frame, playing, |sentence| events.push_back(Event::Judged { speaker, sentence }));
+        self.stats.judge(frame, playing, |sentence| events.push_back(Event::Judged { speaker, sentence }));
         let expected = self.played.map(|played| played + 1).max(frame.talkspurt()).unwrap_or(frame.number);
         let missed =
             Some(frame.number - expected).filter(|missed| (0..LONGEST_GAP).contains(missed)).unwrap_or(0);
         self.played = Some(frame.number);
-        self.ledger.played(frame, missed as u32, delay, waited);
+        self.stats.played(frame, missed as u32, delay, waited);
         events.extend((0..=missed).rev().map(|before| Event::Played {
             speaker: self.speaker,
             number: Serial::of(frame.number - before),
@@ -209,7 +209,7 @@ impl Stream {
 
     /// Ends any hold: a talkspurt that waits starts now, and one that is playing catches up in its pauses.
     pub(super) fn release(&mut self) {
-        self.buffer.pace.hold = Hold::default();
+        self.buffer.adjuster.hold = Hold::default();
     }
 
     pub(super) fn block(&self) -> Option<&Block> {
@@ -219,17 +219,21 @@ impl Stream {
     /// How much later than usual a frame may come and still be played.
     pub(crate) fn slack(&mut self, now: Time) -> Option<Span> {
         self.context.now = now;
-        let by_last_aim = self.last_aim.zip(self.usual_delay).map(|(aim, usual)| aim.delay - usual);
-        Some(self.policy.policy().slack(&self.context).or(by_last_aim)?.max(Span::ZERO))
+        let by_last_target =
+            self.last_target.zip(self.usual_delay).map(|(target, usual)| target.delay - usual);
+        Some(self.policy.policy().slack(&self.context).or(by_last_target)?.max(Span::ZERO))
     }
 
     /// The delay that this listener needs for the speaker, on its own account.
     pub(crate) fn need(&self) -> Option<Span> {
-        Some(self.policy.own_need().or(self.last_aim.map(|aim| aim.delay))? + self.capture_latency.get())
+        Some(
+            self.policy.own_need().or(self.last_target.map(|target| target.delay))?
+                + self.capture_latency.get(),
+        )
     }
 
     pub(crate) fn heard(&self) -> Option<Heard> {
-        self.ledger.heard()
+        self.stats.heard()
     }
 
     pub(crate) fn is_audible(&self) -> bool {

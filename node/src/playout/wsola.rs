@@ -24,7 +24,7 @@ const QUIET_DB: f32 = -55.0;
 /// Repeats whole pitch periods, of `at_most` samples in all. Returns how many samples that added: none
 /// if there is no good match.
 pub(crate) fn stretch(samples: &mut Vec<f32>, at_most: usize) -> usize {
-    let Some(Join { lag, length }) = Join::find(samples, at_most) else { return 0 };
+    let Some(Splice { lag, length }) = Splice::find(samples, at_most) else { return 0 };
     let fade = cross_fade(&samples[lag..lag + length], &samples[..length]);
     let again = samples[length..].to_vec();
     samples.truncate(lag);
@@ -35,19 +35,19 @@ pub(crate) fn stretch(samples: &mut Vec<f32>, at_most: usize) -> usize {
 /// Removes whole pitch periods, of `at_most` samples in all. Returns how many samples that took out: none
 /// if there is no good match.
 pub(crate) fn shorten(samples: &mut Vec<f32>, at_most: usize) -> usize {
-    let Some(Join { lag, length }) = Join::find(samples, at_most) else { return 0 };
+    let Some(Splice { lag, length }) = Splice::find(samples, at_most) else { return 0 };
     let fade = cross_fade(&samples[..length], &samples[lag..lag + length]);
     samples.splice(..lag + length, fade);
     lag
 }
 
 /// The first `length` samples are much like those `lag` further on.
-struct Join {
+struct Splice {
     lag: usize,
     length: usize,
 }
 
-impl Join {
+impl Splice {
     fn find(samples: &[f32], at_most: usize) -> Option<Self> {
         let length = (samples.len() / 3).clamp(*TEMPLATE.start(), *TEMPLATE.end());
         let longest = samples.len().checked_sub(length)?.min(at_most).min(LONGEST_LAG);
@@ -148,6 +148,8 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
         #[test]
         fn the_ends_and_the_limit_are_kept(period in 100..700_usize, length in 0..2000_usize, at_most in 0..1200_usize) {
             let said = voice(period, length);

@@ -1,4 +1,4 @@
-//! Who has the floor: the few loudest speakers, and anybody who has only just begun.
+//! Active speaker selection (last-N): the few loudest have the floor, and so has anybody who has just begun.
 //!
 //! Every node judges the frames that reach it by the loudness that they state, so nodes agree without asking
 //! each other, and a crowd costs no more than [`SPEAKERS`] do.
@@ -7,11 +7,11 @@ use proto::limits::SPEAKERS;
 use proto::{NodeId, Span, Time};
 
 /// A speaker who has sent nothing for this long has stopped.
-const STOPPED: Span = Span::ms(300);
+const STOPPED_AFTER: Span = Span::ms(300);
 /// A newcomer is heard for this long whoever else speaks, by when their loudness is known.
-const FIRST_WORD: Span = Span::ms(600);
+const NEWCOMER_GRACE: Span = Span::ms(600);
 /// The most speakers that are heard at once, newcomers included.
-const CROWD: usize = 2 * SPEAKERS;
+const MAX_ADMITTED: usize = 2 * SPEAKERS;
 /// How much louder a speaker must be than one who has the floor, to take it.
 const INCUMBENCY_DB: i16 = 6;
 
@@ -39,7 +39,7 @@ impl Speaker {
 
 impl Floor {
     pub(super) fn admits(&mut self, now: Time, id: NodeId, quietness: u8) -> bool {
-        self.speakers.retain(|speaker| now - speaker.last < STOPPED);
+        self.speakers.retain(|speaker| now - speaker.last < STOPPED_AFTER);
         let known = self.speakers.iter().position(|speaker| speaker.id == id);
         let newcomer = Speaker { id, began: now, last: now, quietness, admitted: false, seated: false };
         let mut speaker =
@@ -48,7 +48,7 @@ impl Floor {
         let louder = self.speakers.iter().filter(|other| other.rank() < speaker.rank()).count();
         let admitted = self.speakers.iter().filter(|other| other.admitted).count();
         speaker.seated = louder < SPEAKERS;
-        speaker.admitted = speaker.seated || now - speaker.began < FIRST_WORD && admitted < CROWD;
+        speaker.admitted = speaker.seated || now - speaker.began < NEWCOMER_GRACE && admitted < MAX_ADMITTED;
         self.speakers.push(speaker);
         speaker.admitted
     }
@@ -85,6 +85,6 @@ mod tests {
 
     #[test]
     fn a_whole_room_that_laughs_at_once_is_cut_to_a_few() {
-        assert_eq!(admitted(&mut Floor::default(), 0..5, &[25; 100]).len(), CROWD);
+        assert_eq!(admitted(&mut Floor::default(), 0..5, &[25; 100]).len(), MAX_ADMITTED);
     }
 }

@@ -1,10 +1,10 @@
-//! Where frames go: drop duplicates and strays, and forward the rest along the plan.
+//! Routing: drops duplicates and frames from outside the plan, and forwards the rest.
 //!
 //! Nodes get a new plan at different moments, so an edge that a plan drops stays in use for a while. One
 //! that touches a member whom the coordinator has lost stays for as long as that member is heard.
 
+mod duplicates;
 mod floor;
-mod seen;
 
 use std::collections::BTreeMap;
 
@@ -13,12 +13,12 @@ use proto::plan::{Route, Routes};
 use proto::{Bitrate, NodeId, Span, Time};
 
 use crate::frame::Frame;
+use duplicates::DuplicateFilter;
+pub(crate) use duplicates::FrameCheck;
 use floor::Floor;
-use seen::Seen;
-pub(crate) use seen::Sighting;
 
 /// How long a dropped edge is still used: longer than a plan takes to reach everybody.
-const OVERLAP: Span = Span::ms(1200);
+const PLAN_OVERLAP: Span = Span::ms(1200);
 
 #[derive(Default)]
 pub(crate) struct Router {
@@ -35,7 +35,7 @@ struct Speaker {
     /// The edges of earlier plans, with when each ends.
     old_sources: BTreeMap<NodeId, Time>,
     old_targets: BTreeMap<NodeId, Time>,
-    seen: Seen,
+    duplicates: DuplicateFilter,
 }
 
 fn sources(route: &Route) -> impl Iterator<Item = NodeId> {
@@ -49,8 +49,8 @@ impl Router {
         for (id, route) in routes.speakers {
             let speaker = self.speakers.entry(id).or_default();
             if let Some(old) = speaker.route.replace(route) {
-                speaker.old_sources.extend(sources(&old).map(|source| (source, now + OVERLAP)));
-                speaker.old_targets.extend(old.to.iter().map(|&target| (target, now + OVERLAP)));
+                speaker.old_sources.extend(sources(&old).map(|source| (source, now + PLAN_OVERLAP)));
+                speaker.old_targets.extend(old.to.iter().map(|&target| (target, now + PLAN_OVERLAP)));
             }
         }
     }
@@ -61,7 +61,7 @@ impl Router {
             for edges in [&mut speaker.old_sources, &mut speaker.old_targets] {
                 edges.retain(|&peer, until| {
                     if unplanned(peer) {
-                        *until = now + OVERLAP * 2;
+                        *until = now + PLAN_OVERLAP * 2;
                     }
                     now < *until
                 });
@@ -81,29 +81,29 @@ impl Router {
         self.speakers.iter().filter_map(|(&id, speaker)| Some((id, speaker.route.as_ref()?)))
     }
 
-    /// Judges a frame that a neighbour brought. A fallback is believed only while the upstream node `is_amiss`.
-    pub(crate) fn sight(
+    /// Judges a frame that a neighbour brought. A fallback is believed only while the upstream node `is_suspect`.
+    pub(crate) fn check(
         &mut self,
         now: Time,
         from: NodeId,
         speaker: NodeId,
         number: Serial,
-        is_amiss: impl Fn(NodeId) -> bool,
-    ) -> Sighting {
+        is_suspect: impl Fn(NodeId) -> bool,
+    ) -> FrameCheck {
         let state = self.speakers.entry(speaker).or_default();
         let planned = state.route.as_ref().is_some_and(|route| {
             [route.from, route.second].contains(&Some(from))
-                || route.fallback == Some(from) && route.from.is_none_or(is_amiss)
+                || route.fallback == Some(from) && route.from.is_none_or(is_suspect)
         });
         if from == speaker || planned || state.old_sources.contains_key(&from) {
-            state.seen.sight(now, number)
+            state.duplicates.check(now, number)
         } else {
-            Sighting::Refused
+            FrameCheck::Refused
         }
     }
 
     pub(crate) fn last_heard(&self, speaker: NodeId) -> Option<Time> {
-        self.speakers.get(&speaker)?.seen.last()
+        self.speakers.get(&speaker)?.duplicates.last()
     }
 
     /// Whether the frame's speaker is among the few who are forwarded and played just now.
@@ -155,16 +155,16 @@ mod tests {
     #[test]
     fn a_frame_is_taken_only_from_its_speaker_or_along_the_plan() {
         let mut router = following([Route { from: Some(A), ..Route::default() }]);
-        assert_eq!(router.sight(at(0), B, SPEAKER, Serial::of(0), |_| true), Sighting::Refused);
-        assert_eq!(router.sight(at(0), A, SPEAKER, Serial::of(0), |_| true), Sighting::First(0));
-        assert_eq!(router.sight(at(0), SPEAKER, SPEAKER, Serial::of(0), |_| true), Sighting::Again(0));
+        assert_eq!(router.check(at(0), B, SPEAKER, Serial::of(0), |_| true), FrameCheck::Refused);
+        assert_eq!(router.check(at(0), A, SPEAKER, Serial::of(0), |_| true), FrameCheck::New(0));
+        assert_eq!(router.check(at(0), SPEAKER, SPEAKER, Serial::of(0), |_| true), FrameCheck::Duplicate(0));
     }
 
     #[test]
     fn a_fallback_is_believed_only_while_the_upstream_node_is_amiss() {
         let mut router = following([Route { from: Some(A), fallback: Some(B), ..Route::default() }]);
-        assert_eq!(router.sight(at(0), B, SPEAKER, Serial::of(0), |_| false), Sighting::Refused);
-        assert_eq!(router.sight(at(0), B, SPEAKER, Serial::of(0), |node| node == A), Sighting::First(0));
+        assert_eq!(router.check(at(0), B, SPEAKER, Serial::of(0), |_| false), FrameCheck::Refused);
+        assert_eq!(router.check(at(0), B, SPEAKER, Serial::of(0), |node| node == A), FrameCheck::New(0));
     }
 
     #[test]

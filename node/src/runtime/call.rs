@@ -1,96 +1,134 @@
-//! A node on a real network, as its caller sees it.
+//! [`Call`], the entry point for a program that takes part in a call.
 
-use std::path::PathBuf;
+use std::net::Ipv6Addr;
 use std::time::Instant;
 
-use proto::invite::Invite;
-use proto::net::{Endpoint, Identity, Purpose, Socket};
+use proto::Time;
 use tokio::sync::{mpsc, watch};
 
-use super::driver::Driver;
-use super::keep::{Recorder, Tracer};
-use super::net::Task;
-use super::{Error, Sound};
-use crate::{Advice, Command, Event, Settings, Status};
+use super::clock::Clock;
+use super::config::CallConfig;
+use super::driver::{Driver, Order};
+use super::error::Error;
+use super::net::{Network, SharedSocket, Task};
+use super::observers::Observers;
+use super::recording::{Recorder, Tracer};
+use super::sound::SoundIo;
+use crate::{Delivery, EncodedFrame, Event, Latency, Node, Request, Snapshot, Status};
 
 /// About ten seconds of a busy call.
 const QUEUED_EVENTS: usize = 8192;
 
-/// What a call does besides being one.
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    /// The folder to save the mix and each speaker's track in. The room is told.
-    pub record: Option<PathBuf>,
-    /// The folder to save each link's delays and losses in.
-    pub trace: Option<PathBuf>,
-    /// Whether to leave when the microphone's input ends.
-    pub leave_at_end: bool,
-}
-
 /// One node's call. Take what you want to watch or steer it by, then [`run`](Self::run) it.
+///
+/// This joins a room, says a file, and shows the level of what the others say:
+///
+/// ```no_run
+/// use turnwise_node::Settings;
+/// use turnwise_node::runtime::{Call, CallConfig};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let invite = std::env::var("TURNWISE_INVITE")?.parse()?;
+/// let mut config = CallConfig::new(invite, Settings::new("announcer".parse()?));
+/// config.microphone = Some(audio::file_microphone(audio::AudioFile::open("news.wav".as_ref())?)?);
+/// config.loudspeaker = Some(audio::callback_loudspeaker(|block| {
+///     println!("{:.0} dB", proto::audio::level_db(&block));
+/// })?);
+/// config.leave_at_end = true;
+/// Call::with_config(config)?.run().await?;
+/// # Ok(())
+/// # }
+/// ```
 pub struct Call {
     driver: Driver,
     remote: Remote,
 }
 
-/// Steers a call from any thread.
+/// Steers a call from any thread. Once the call is over it does nothing.
 #[derive(Clone, Debug)]
-pub struct Remote(mpsc::UnboundedSender<Command>);
+pub struct Remote(mpsc::UnboundedSender<Order>);
 
 impl Remote {
-    /// Hands the node a command, unless the call is over. [`Command::Leave`] ends the call.
-    pub fn send(&self, command: Command) {
-        self.0.send(command).ok();
+    /// Hands the node a request. [`Request::Leave`] ends the call.
+    pub fn request(&self, request: Request) {
+        self.0.send(Order::Request(request)).ok();
+    }
+
+    /// Says a frame that is already encoded, in a call that has no microphone. Give frames in real time.
+    pub fn send_frame(&self, frame: EncodedFrame) {
+        self.0.send(Order::Frame(frame)).ok();
+    }
+
+    /// Says how long encoded frames take to come from the mouth, and to reach the ear.
+    pub fn set_latency(&self, latency: Latency) {
+        self.0.send(Order::Latency(latency)).ok();
     }
 }
 
 impl Call {
-    /// Sets a call up on the current tokio runtime, under a new key.
-    pub fn new(
-        invite: Invite,
-        mut settings: Settings,
-        socket: Socket,
-        sound: Sound,
-        options: Options,
-    ) -> Result<Self, Error> {
-        let endpoint = Endpoint::new(socket, &Identity::random(), Purpose::Link)?;
-        let tracer = options.trace.as_deref().map(Tracer::start).transpose()?;
-        let own_name = &settings.profile.name;
-        let recorder =
-            options.record.as_deref().map(|folder| Recorder::start(folder, own_name)).transpose()?;
-        settings.profile.recording |= recorder.is_some();
+    /// Sets a call up on the current tokio runtime.
+    pub fn with_config(config: CallConfig) -> Result<Self, Error> {
+        let CallConfig { invite, mut settings, microphone, loudspeaker, stage, leave_at_end, .. } = config;
+        let socket = match config.socket {
+            Some(socket) => socket,
+            None => SharedSocket::bind((Ipv6Addr::UNSPECIFIED, 0).into())?,
+        };
+        let mut observers = Observers::default();
+        observers.tracer = config.trace.as_deref().map(Tracer::start).transpose()?;
+        let record = |folder| Recorder::start(folder, &settings.profile.name);
+        observers.recorder = config.record.as_deref().map(record).transpose()?;
+        settings.profile.recording |= observers.recorder.is_some();
 
-        let (remote, commands) = mpsc::unbounded_channel();
-        let mut driver = Driver::new(invite, settings, endpoint, sound, commands);
-        driver.leave_at_end = options.leave_at_end;
-        (driver.audience.recorder, driver.audience.tracer) = (recorder, tracer);
+        let sound = match settings.delivery {
+            _ if settings.profile.relay => SoundIo::default(),
+            Delivery::Frames => SoundIo { microphone, stage, ..SoundIo::default() },
+            // Playout needs a clock even if nobody listens.
+            _ => {
+                let loudspeaker = Some(loudspeaker.unwrap_or_else(audio::null_loudspeaker));
+                SoundIo { microphone, loudspeaker, stage, ..SoundIo::default() }
+            }
+        };
+        let node = Node::new(settings, invite.token.clone(), Time::ORIGIN);
+        let network = Network::start(&socket, &config.identity, invite)?;
+        let ((remote, orders), clock) = (mpsc::unbounded_channel(), Clock::start());
+        let driver = Driver {
+            node,
+            clock,
+            network,
+            sound,
+            observers,
+            orders,
+            leave_at_end,
+            next_review: Time::ORIGIN,
+        };
         Ok(Self { driver, remote: Remote(remote) })
     }
 
-    /// The moment that the times in its events know as [`Time::ORIGIN`](proto::Time::ORIGIN).
+    /// The moment that the times in its events know as [`Time::ORIGIN`].
     pub fn origin(&self) -> Instant {
-        self.driver.origin
+        self.driver.clock.origin
     }
 
-    /// A way to send it commands.
+    /// A way to steer it.
     pub fn remote(&self) -> Remote {
         self.remote.clone()
     }
 
-    /// Its status, renewed ten times a second for as long as anybody holds one of these.
-    pub fn status(&self) -> watch::Receiver<Status> {
-        self.driver.audience.status.subscribe()
+    /// Its state, renewed ten times a second for as long as anybody holds one of these.
+    pub fn snapshots(&self) -> watch::Receiver<Snapshot> {
+        self.driver.observers.snapshot.subscribe()
     }
 
-    /// What its user should be told about their microphone, for as long as that holds.
-    pub fn advice(&self) -> watch::Receiver<Option<Advice>> {
-        self.driver.audience.advice.subscribe()
+    /// The same for the main part of its state.
+    pub fn status(&self) -> watch::Receiver<Status> {
+        self.driver.observers.status.subscribe()
     }
 
     /// Its events from the start. A reader that falls far behind misses some.
     pub fn events(&mut self) -> mpsc::Receiver<Event> {
         let (sender, receiver) = mpsc::channel(QUEUED_EVENTS);
-        self.driver.audience.subscribers.push(sender);
+        self.driver.observers.subscribers.push(sender);
         receiver
     }
 

@@ -3,9 +3,9 @@
 use std::io;
 use std::time::Instant;
 
+use audio::{Loudspeaker, Microphone};
 use tokio::time::timeout_at;
 
-use super::{Loudspeaker, Microphone};
 use crate::{SoundCheck, SoundReport};
 
 /// Holds a check to its end, showing it to `watch` after each of the microphone's blocks.
@@ -23,7 +23,7 @@ pub async fn check_sound(
         let due = loudspeaker.due(now);
         if due <= now {
             loudspeaker.play(&check.render())?;
-        } else if let Ok(captured) = timeout_at(due.into(), microphone.blocks.recv()).await {
+        } else if let Ok(captured) = timeout_at(due.into(), microphone.read()).await {
             let captured = captured.ok_or_else(|| io::Error::other("the microphone's input has ended"))?;
             check.handle_microphone(&captured.block);
             watch(&check);

@@ -3,7 +3,7 @@
 use std::io;
 
 use proto::control::Refusal;
-use proto::net::{DialError, StreamError};
+use proto::net::{BindError, DialError, StreamError};
 
 /// Why a call did not start, or did not end well.
 #[derive(Debug, thiserror::Error)]
@@ -30,6 +30,12 @@ pub enum Error {
     /// The two do not understand each other.
     #[error(transparent)]
     Protocol(#[from] StreamError),
+    /// The socket cannot be opened.
+    #[error(transparent)]
+    Bind(#[from] BindError),
+    /// Another call on the same socket has the key.
+    #[error("another call on this socket has the same key; give each call an identity of its own")]
+    KeyInUse,
     /// The socket, the loudspeaker or a file failed.
     #[error(transparent)]
     Io(#[from] io::Error),

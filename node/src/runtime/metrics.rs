@@ -40,7 +40,7 @@ pub fn serve_metrics(address: SocketAddr, mut status: watch::Receiver<Status>) -
         let _context = runtime.enter();
         tokio::net::TcpListener::from_std(listener)?
     };
-    runtime.spawn(http::serve(listener, routes, http::PATIENCE));
+    runtime.spawn(http::serve(listener, routes, http::REQUEST_TIMEOUT));
     let until_the_end = async move { while status.changed().await.is_ok() {} };
     thread::Builder::new().name("http".into()).spawn(move || runtime.block_on(until_the_end))?;
     Ok(address)

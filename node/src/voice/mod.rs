@@ -1,35 +1,34 @@
-//! From the microphone's blocks to frames: find the speech, and encode it.
+//! The send side: cuts the microphone's blocks into talkspurts, and encodes those as Opus frames.
 
-mod detector;
+mod dtx;
+mod frame_source;
 mod microphone;
 
 use proto::audio::{BLOCK_SAMPLES, Block, FRAME, FRAME_SAMPLES, SILENCE, level_db};
 use proto::packet::{Opening, Sound};
 use proto::{Bitrate, NodeId, Span, Time};
 
+use crate::block_clock::BlockClock;
 use crate::frame::Frame;
 use crate::link::FULL_RATE;
-use crate::metronome::Metronome;
-use crate::opus::Encoder;
 use crate::settings::Input;
-use detector::Detector;
-pub(crate) use detector::HANGOVER_FRAMES;
+use audio::opus::Encoder;
+pub(crate) use dtx::HANGOVER_FRAMES;
+use dtx::{OPENING_FRAMES, TalkspurtDetector};
+pub(crate) use frame_source::{FrameSource, Talker};
 pub(crate) use microphone::Microphone;
-
-/// How many frames say where their talkspurt began: more than a burst of loss takes.
-const OPENING_FRAMES: u8 = 25;
 
 /// The bit rate of music when nothing limits it: transparent in mono, and within a frame's limit of bytes.
 const MUSIC_RATE: Bitrate = Bitrate::kbps(96);
 
-pub(crate) struct Voice {
+pub(crate) struct VoiceEncoder {
     pub microphone: Microphone,
     /// Whether all sound is sent, and none of it is a pause.
     music: bool,
     encoder: Encoder,
     bitrate: Bitrate,
-    detector: Detector,
-    metronome: Metronome,
+    detector: TalkspurtDetector,
+    block_clock: BlockClock,
     /// The block before this one: the first half of a frame, or in silence the pre-roll of the next talkspurt.
     previous: Block,
     talkspurt: Option<Talkspurt>,
@@ -47,16 +46,16 @@ struct Talkspurt {
     latency: Span,
 }
 
-impl Voice {
+impl VoiceEncoder {
     pub(crate) fn new(input: Input) -> Self {
         let music = input == Input::Music;
         Self {
             microphone: Microphone::new(input),
             music,
-            encoder: if music { Encoder::for_music() } else { Encoder::new() },
+            encoder: if music { Encoder::for_music() } else { Encoder::default() },
             bitrate: Bitrate::default(),
-            detector: Detector::default(),
-            metronome: Metronome::default(),
+            detector: TalkspurtDetector::default(),
+            block_clock: BlockClock::default(),
             previous: SILENCE,
             talkspurt: None,
             next_number: 0,
@@ -74,7 +73,7 @@ impl Voice {
         me: NodeId,
         heard_after: Span,
     ) -> Option<Frame> {
-        let (beat, block) = (self.metronome.tick(now), self.microphone.block);
+        let (beat, block) = (self.block_clock.tick(now), self.microphone.block);
         let loud = (self.detector.rises_above_noise(level_db(&block)) || self.music) && !self.muted;
 
         let mut samples = [0.0; FRAME_SAMPLES];
@@ -104,7 +103,7 @@ impl Voice {
         if sound == Sound::Last {
             self.talkspurt = None;
         }
-        (self.next_number, self.spoke) = (self.next_number + 1, Some(captured));
+        self.next_number += 1;
         Some(Frame {
             speaker: me,
             number: self.next_number - 1,

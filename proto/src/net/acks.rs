@@ -31,7 +31,7 @@ pub(super) fn request() -> AckFrequencyConfig {
 }
 
 /// TLS settings whose handshake says that this end is slow to acknowledge.
-pub(super) struct Unhurried<T>(pub Arc<T>);
+pub(super) struct DelayedAcks<T>(pub Arc<T>);
 
 /// The parameters with [`DELAYS`] in place of quinn's. Each is its id, its length and its value.
 fn amend(parameters: &TransportParameters, reader: Side) -> Option<TransportParameters> {
@@ -54,7 +54,7 @@ fn amend(parameters: &TransportParameters, reader: Side) -> Option<TransportPara
     TransportParameters::read(reader, &mut &amended[..]).ok()
 }
 
-impl<T: ClientConfig> ClientConfig for Unhurried<T> {
+impl<T: ClientConfig> ClientConfig for DelayedAcks<T> {
     fn start_session(
         self: Arc<Self>,
         version: u32,
@@ -65,7 +65,7 @@ impl<T: ClientConfig> ClientConfig for Unhurried<T> {
     }
 }
 
-impl<T: ServerConfig> ServerConfig for Unhurried<T> {
+impl<T: ServerConfig> ServerConfig for DelayedAcks<T> {
     fn initial_keys(&self, version: u32, id: &ConnectionId) -> Result<Keys, UnsupportedVersion> {
         self.0.initial_keys(version, id)
     }

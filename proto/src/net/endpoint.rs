@@ -9,7 +9,7 @@ use quinn::{ClientConfig, Connection, ConnectionError, EndpointConfig, ServerCon
 use quinn_proto::RandomConnectionIdGenerator;
 use rustls::AlertDescription;
 
-use super::acks::Unhurried;
+use super::acks::DelayedAcks;
 use super::{Identity, Socket, transport};
 use crate::PublicKey;
 
@@ -31,7 +31,7 @@ pub enum Purpose {
 
 impl Purpose {
     /// These never change: the control stream settles the version, and can explain a mismatch.
-    fn alpn(self) -> &'static [u8] {
+    pub(super) const fn alpn(self) -> &'static [u8] {
         match self {
             Self::Control => b"turnwise-control",
             Self::Link => b"turnwise-link",
@@ -79,7 +79,7 @@ impl From<ConnectionError> for DialError {
 #[derive(Clone, Debug)]
 pub struct Endpoint {
     quic: quinn::Endpoint,
-    identity: Identity,
+    pub(super) identity: Identity,
 }
 
 impl Endpoint {
@@ -91,36 +91,43 @@ impl Endpoint {
         let mut config = EndpointConfig::new(Arc::new(reset_key));
         config.cid_generator(|| Box::new(RandomConnectionIdGenerator::new(CONNECTION_ID_BYTES)));
 
-        let tls = QuicServerConfig::try_from(identity.accepting(accepts.alpn())).map_err(io::Error::other)?;
-        let mut server = match accepts {
-            Purpose::Control => ServerConfig::with_crypto(Arc::new(tls)),
-            Purpose::Link => ServerConfig::with_crypto(Arc::new(Unhurried(Arc::new(tls)))),
-        };
-        server
-            .transport_config(transport::settings(accepts))
-            .max_incoming(WAITING_DIALS)
-            .incoming_buffer_size(WAITING_BYTES);
-
+        let server = server_config(accepts, identity.accepting(accepts.alpn()));
         let runtime = Arc::new(quinn::TokioRuntime);
         let quic = quinn::Endpoint::new_with_abstract_socket(config, Some(server), socket, runtime)?;
         Ok(Self { quic, identity: identity.clone() })
     }
 
+    /// The same socket under another identity, for dialling.
+    pub fn with_identity(&self, identity: &Identity) -> Self {
+        Self { quic: self.quic.clone(), identity: identity.clone() }
+    }
+
     /// Connects to whoever proves this key at this address. Dropping the future stops the attempt.
+    ///
+    /// A link that is dialled so is of protocol 1; see [`dial_link`](Self::dial_link).
     pub async fn dial(
         &self,
         purpose: Purpose,
         address: SocketAddr,
         key: PublicKey,
     ) -> Result<Connection, DialError> {
-        let tls = QuicClientConfig::try_from(self.identity.dialling(purpose.alpn(), key))
-            .expect("ring has QUIC's initial cipher suite");
+        self.connect(purpose, self.identity.dialling(purpose.alpn(), key), address, "turnwise").await
+    }
+
+    pub(super) async fn connect(
+        &self,
+        purpose: Purpose,
+        tls: rustls::ClientConfig,
+        address: SocketAddr,
+        name: &str,
+    ) -> Result<Connection, DialError> {
+        let tls = QuicClientConfig::try_from(tls).expect("ring has QUIC's initial cipher suite");
         let mut client = match purpose {
             Purpose::Control => ClientConfig::new(Arc::new(tls)),
-            Purpose::Link => ClientConfig::new(Arc::new(Unhurried(Arc::new(tls)))),
+            Purpose::Link => ClientConfig::new(Arc::new(DelayedAcks(Arc::new(tls)))),
         };
         client.transport_config(transport::settings(purpose));
-        Ok(self.quic.connect_with(client, address, "turnwise")?.await?)
+        Ok(self.quic.connect_with(client, address, name)?.await?)
     }
 
     /// The key that it proves.
@@ -132,4 +139,17 @@ impl Endpoint {
     pub fn quic(&self) -> &quinn::Endpoint {
         &self.quic
     }
+}
+
+pub(super) fn server_config(purpose: Purpose, tls: rustls::ServerConfig) -> ServerConfig {
+    let tls = Arc::new(QuicServerConfig::try_from(tls).expect("ring has QUIC's initial cipher suite"));
+    let mut server = match purpose {
+        Purpose::Control => ServerConfig::with_crypto(tls),
+        Purpose::Link => ServerConfig::with_crypto(Arc::new(DelayedAcks(tls))),
+    };
+    server
+        .transport_config(transport::settings(purpose))
+        .max_incoming(WAITING_DIALS)
+        .incoming_buffer_size(WAITING_BYTES);
+    server
 }

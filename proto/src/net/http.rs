@@ -14,17 +14,19 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+pub use crate::compat::PATIENCE;
+
 /// Long enough for a scrape, or for any small page.
-pub const PATIENCE: Duration = Duration::from_secs(5);
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 /// The longest head of a request, and the longest body that a route should take.
 pub const REQUEST_BYTES: usize = 16 * 1024;
 /// A few browsers and scrapers. Later connections wait in the system's queue.
 const CONNECTIONS: usize = 64;
 /// A failure to accept means that file descriptors have run out, which takes a moment to pass.
-const PAUSE: Duration = Duration::from_millis(100);
+const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
 /// A page can load only its own files, and cannot turn a string into markup at all.
-const PRECAUTIONS: [(header::HeaderName, &str); 4] = [
+const SECURITY_HEADERS: [(header::HeaderName, &str); 4] = [
     (
         header::CONTENT_SECURITY_POLICY,
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; \
@@ -48,28 +50,30 @@ pub fn files<S: Clone + Send + Sync + 'static>(files: &[(&str, &'static str)]) -
     })
 }
 
-async fn take_precautions(mut response: Response) -> Response {
-    response.headers_mut().extend(PRECAUTIONS.map(|(name, value)| (name, HeaderValue::from_static(value))));
+async fn add_security_headers(mut response: Response) -> Response {
+    response
+        .headers_mut()
+        .extend(SECURITY_HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
 }
 
 /// Unlike `axum::serve`, this bounds the number of connections. Each carries one request, and is closed
-/// when `patience` runs out, whatever it does.
-pub async fn serve(listener: TcpListener, router: Router, patience: Duration) {
-    let (router, mut connections) = (router.layer(map_response(take_precautions)), JoinSet::new());
+/// when `request_timeout` runs out, whatever it does.
+pub async fn serve(listener: TcpListener, router: Router, request_timeout: Duration) {
+    let (router, mut connections) = (router.layer(map_response(add_security_headers)), JoinSet::new());
     loop {
         if connections.len() >= CONNECTIONS {
             connections.join_next().await;
         }
         let Ok((stream, _)) = listener.accept().await else {
-            sleep(PAUSE).await;
+            sleep(ACCEPT_RETRY).await;
             continue;
         };
         let connection = http1::Builder::new()
             .keep_alive(false)
             .max_buf_size(REQUEST_BYTES)
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
-        connections.spawn(timeout(patience, connection));
+        connections.spawn(timeout(request_timeout, connection));
     }
 }
 
@@ -91,7 +95,7 @@ mod tests {
         }
         let (mut asking, mut answer) = (TcpStream::connect(address).await.unwrap(), String::new());
         asking.write_all(b"GET / HTTP/1.0\r\n\r\n").await.unwrap();
-        timeout(PATIENCE * 8, asking.read_to_string(&mut answer)).await.unwrap().unwrap();
+        timeout(REQUEST_TIMEOUT * 8, asking.read_to_string(&mut answer)).await.unwrap().unwrap();
         assert!(answer.contains("404"), "{answer}");
         assert_eq!(idle[0].read(&mut [0]).await.unwrap(), 0);
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use quinn::Connection;
 use ring::hmac;
-use ring::rand::{SystemRandom, generate};
+use ring::rand::{SecureRandom, SystemRandom};
 use ring::signature::{Ed25519KeyPair, KeyPair};
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
@@ -28,7 +28,7 @@ const PUBLIC_PREFIX: &[u8] = b"\x30\x2a\x30\x05\x06\x03\x2b\x65\x70\x03\x21\x00"
 #[derive(Clone)]
 pub struct Identity {
     public: PublicKey,
-    signer: Arc<CertifiedKey>,
+    pub(super) signer: Arc<CertifiedKey>,
     secret: hmac::Key,
     provider: Arc<CryptoProvider>,
 }
@@ -52,7 +52,7 @@ impl Identity {
 
     /// A new identity.
     pub fn random() -> Self {
-        Self::from_seed(&generate(&SystemRandom::new()).expect("the system has randomness").expose())
+        Self::from_seed(&random())
     }
 
     /// The same key pair, with derived secrets that no other holder of it shares.
@@ -109,6 +109,12 @@ impl fmt::Debug for Identity {
 /// The key that the other end proved. Every connection of an [`Endpoint`](super::Endpoint) has one.
 pub fn peer_key(connection: &Connection) -> Option<PublicKey> {
     key_in(connection.peer_identity()?.downcast::<Vec<CertificateDer>>().ok()?.first()?)
+}
+
+pub(super) fn random<const N: usize>() -> [u8; N] {
+    let mut bytes = [0; N];
+    SystemRandom::new().fill(&mut bytes).expect("the system has randomness");
+    bytes
 }
 
 fn key_in(der: &[u8]) -> Option<PublicKey> {

@@ -48,7 +48,7 @@ fn open(address: SocketAddr) -> io::Result<Socket> {
     socket.set_send_buffer_size(BUFFER_BYTES).ok();
     socket.bind(&address.into())?;
     #[cfg(unix)]
-    return Ok(Arc::new(super::lean::Lean::new(socket.into())?));
+    return Ok(Arc::new(super::udp::DroppingSocket::new(socket.into())?));
     #[cfg(not(unix))]
     quinn::Runtime::wrap_udp_socket(&quinn::TokioRuntime, socket.into())
 }

@@ -1,4 +1,4 @@
-//! The control stream.
+//! The control stream: version negotiation and framing.
 //!
 //! Each side first sends a preamble that no version may change: `turnwise`, then the oldest and the newest
 //! protocol version that it speaks, two bytes each. The newest that both speak is used. Each message then
@@ -12,12 +12,12 @@ use quinn::{Connection, ConnectionError, ReadError, RecvStream, SendStream, Writ
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::control::{ToCoordinator, ToNode};
 use crate::limits::MESSAGE_BYTES;
-use crate::{DecodeError, decode, encode};
+use crate::message::{CoordinatorMessage, Message, NodeMessage};
+use crate::{DecodeError, Version, decode, encode};
 
-/// The protocol versions that this build speaks.
-pub(super) const VERSIONS: RangeInclusive<u16> = 1..=1;
+/// The oldest version that this build speaks.
+const OLDEST: u16 = Version::V1.0;
 
 const MAGIC: &[u8] = b"turnwise";
 const LENGTH_BYTES: usize = 4;
@@ -70,25 +70,43 @@ macro_rules! means_closed {
 means_closed!(ConnectionError, ReadError, WriteError);
 
 /// Opens a node's end of the stream, and agrees on a version.
-pub async fn open_control(
+pub async fn open_stream(
     connection: &Connection,
-) -> Result<(Sender<ToCoordinator>, Receiver<ToNode>), StreamError> {
-    let (sender, receiver, theirs) = greet(connection.open_bi().await?, &VERSIONS).await?;
-    agree(&VERSIONS, &theirs)?;
-    Ok((sender, receiver))
+) -> Result<(Sender<NodeMessage>, Receiver<CoordinatorMessage>), StreamError> {
+    open(connection, Version::NEWEST).await
 }
 
 /// Accepts the coordinator's end of the stream, and agrees on a version. The caller limits the wait.
-pub async fn accept_control(
+pub async fn accept_stream(
     connection: &Connection,
-) -> Result<(Sender<ToNode>, Receiver<ToCoordinator>), StreamError> {
-    let (sender, receiver, theirs) = greet(connection.accept_bi().await?, &VERSIONS).await?;
-    if let Err(mismatch) = agree(&theirs, &VERSIONS) {
-        // The node needs the preamble to tell its user what is wrong.
-        sender.finish().await;
-        return Err(mismatch);
+) -> Result<(Sender<CoordinatorMessage>, Receiver<NodeMessage>), StreamError> {
+    accept(connection, Version::NEWEST).await
+}
+
+pub(crate) async fn open<Out, In>(
+    connection: &Connection,
+    newest: Version,
+) -> Result<(Sender<Out>, Receiver<In>), StreamError> {
+    let ours = OLDEST..=newest.0;
+    let (sender, receiver, theirs) = greet(connection.open_bi().await?, &ours).await?;
+    let version = Version(agree(&ours, &theirs)?);
+    Ok((Sender { version, ..sender }, Receiver { version, ..receiver }))
+}
+
+pub(crate) async fn accept<Out, In>(
+    connection: &Connection,
+    newest: Version,
+) -> Result<(Sender<Out>, Receiver<In>), StreamError> {
+    let ours = OLDEST..=newest.0;
+    let (sender, receiver, theirs) = greet(connection.accept_bi().await?, &ours).await?;
+    match agree(&theirs, &ours).map(Version) {
+        Ok(version) => Ok((Sender { version, ..sender }, Receiver { version, ..receiver })),
+        Err(mismatch) => {
+            // The node needs the preamble to tell its user what is wrong.
+            sender.close().await;
+            Err(mismatch)
+        }
     }
-    Ok((sender, receiver))
 }
 
 pub(super) async fn greet<Out, In>(
@@ -96,13 +114,14 @@ pub(super) async fn greet<Out, In>(
     ours: &RangeInclusive<u16>,
 ) -> Result<(Sender<Out>, Receiver<In>, RangeInclusive<u16>), StreamError> {
     send.write_all(&[MAGIC, &ours.start().to_be_bytes(), &ours.end().to_be_bytes()].concat()).await?;
-    let mut receiver = Receiver { stream: receive, buffer: BytesMut::new(), message: PhantomData };
+    let mut receiver =
+        Receiver { stream: receive, version: Version::V1, buffer: BytesMut::new(), message: PhantomData };
     receiver.fill(MAGIC.len() + 4).await?;
     if receiver.buffer.split_to(MAGIC.len()) != MAGIC {
         return Err(StreamError::Foreign);
     }
     let theirs = receiver.buffer.get_u16()..=receiver.buffer.get_u16();
-    Ok((Sender { stream: send, message: PhantomData }, receiver, theirs))
+    Ok((Sender { stream: send, version: Version::V1, message: PhantomData }, receiver, theirs))
 }
 
 pub(super) fn agree(
@@ -122,22 +141,48 @@ pub(super) fn agree(
 #[derive(Debug)]
 pub struct Sender<T> {
     stream: SendStream,
+    version: Version,
     message: PhantomData<fn(T)>,
 }
 
-impl<T: Serialize> Sender<T> {
-    /// Sends a message, waiting only while the other side does not read. Not cancel-safe.
-    pub async fn send(&mut self, message: &T) -> Result<(), StreamError> {
-        let body = encode(message);
-        if body.len() > MESSAGE_BYTES {
-            return Err(StreamError::TooLong(body.len()));
+impl<T: Message> Sender<T> {
+    /// Sends a message, unless the stream's version lacks it. Waits only while the other side does not read.
+    /// Not cancel-safe.
+    pub async fn write(&mut self, message: &T) -> Result<(), StreamError> {
+        match message.encode(self.version) {
+            Some(body) => self.write_frame(&body).await,
+            None => Ok(()),
         }
-        Ok(self.stream.write_all(&[&(body.len() as u32).to_be_bytes(), &body[..]].concat()).await?)
+    }
+}
+
+impl<T: Serialize> Sender<T> {
+    /// Like [`write`](Self::write), for a stream that was opened for protocol 1 alone.
+    pub async fn send(&mut self, message: &T) -> Result<(), StreamError> {
+        self.write_frame(&encode(message)).await
     }
 
     /// Ends the stream, and waits until the other side has all of it or is gone. Closing the connection
     /// any sooner could lose the last message.
-    pub async fn finish(mut self) {
+    pub async fn finish(self) {
+        self.close().await;
+    }
+}
+
+impl<T> Sender<T> {
+    /// The version that the two ends agreed on.
+    pub fn version(&self) -> Version {
+        self.version
+    }
+
+    async fn write_frame(&mut self, body: &[u8]) -> Result<(), StreamError> {
+        if body.len() > MESSAGE_BYTES {
+            return Err(StreamError::TooLong(body.len()));
+        }
+        Ok(self.stream.write_all(&[&(body.len() as u32).to_be_bytes(), body].concat()).await?)
+    }
+
+    async fn close(mut self) {
         if self.stream.finish().is_ok() {
             self.stream.stopped().await.ok();
         }
@@ -148,23 +193,36 @@ impl<T: Serialize> Sender<T> {
 #[derive(Debug)]
 pub struct Receiver<T> {
     stream: RecvStream,
+    version: Version,
     buffer: BytesMut,
     message: PhantomData<fn() -> T>,
 }
 
 impl<T> Receiver<T> {
     /// The next message. Cancel-safe.
+    pub async fn read(&mut self) -> Result<T, StreamError>
+    where
+        T: Message,
+    {
+        Ok(T::decode(&self.read_frame().await?, self.version)?)
+    }
+
+    /// Like [`read`](Self::read), for a stream that was opened for protocol 1 alone.
     pub async fn receive(&mut self) -> Result<T, StreamError>
     where
         T: DeserializeOwned,
     {
+        Ok(decode(&self.read_frame().await?)?)
+    }
+
+    async fn read_frame(&mut self) -> Result<BytesMut, StreamError> {
         self.fill(LENGTH_BYTES).await?;
         let length = (&self.buffer[..]).get_u32() as usize;
         if length > MESSAGE_BYTES {
             return Err(StreamError::TooLong(length));
         }
         self.fill(LENGTH_BYTES + length).await?;
-        Ok(decode(&self.buffer.split_to(LENGTH_BYTES + length)[LENGTH_BYTES..])?)
+        Ok(self.buffer.split_to(LENGTH_BYTES + length).split_off(LENGTH_BYTES))
     }
 
     async fn fill(&mut self, bytes: usize) -> Result<(), StreamError> {

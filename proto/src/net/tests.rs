@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use quinn::{Connection, ConnectionError};
 
-use super::stream::{VERSIONS, agree, greet};
+use super::stream::{agree, greet};
 use super::*;
 use crate::NodeId;
 use crate::control::{ToCoordinator, ToNode};
@@ -195,7 +195,7 @@ async fn a_node_from_the_future_learns_what_the_coordinator_speaks() {
         async { greet::<ToCoordinator, ToNode>(node.open_bi().await.unwrap(), &(900..=901)).await },
         async move { accept_control(&coordinator).await.unwrap_err() },
     );
-    assert_eq!(greeted.unwrap().2, VERSIONS);
+    assert_eq!(greeted.unwrap().2, 1..=1);
     assert!(refusal.to_string().ends_with("upgrade the coordinator"), "{refusal}");
 }
 

@@ -97,6 +97,8 @@ fn a_stall_inside_speech_costs_more_than_the_same_wait_in_a_long_pause() {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
     #[test]
     fn more_of_any_harm_never_raises_the_score(
         harms in prop::array::uniform(0.0..0.4f64),

@@ -12,9 +12,9 @@ use ratatui::widgets::{Block, BorderType, Padding, Paragraph};
 use tracing::Level;
 
 use super::controls::{self, Controls, Microphone};
-use super::journal::Entry;
+use super::log_buffer::Entry;
 use crate::capitalized;
-use crate::diagnosis::{Verdict, blame};
+use node::diagnosis::{Diagnosis, diagnose};
 
 /// In a wider window the eye loses the row.
 const WIDEST: u16 = 120;
@@ -125,12 +125,12 @@ impl View<'_> {
         if let Some(advice) = self.advice {
             return format!("▲ {}", capitalized(advice)).yellow().bold().into();
         }
-        let verdict = blame(&self.status.peers);
+        let verdict = diagnose(&self.status.peers);
         Line::from(match verdict {
-            Verdict::NoLinks => verdict.to_string().dim(),
-            Verdict::Fine => format!("✓ {verdict}").green(),
-            Verdict::Yours(_) => format!("▲ {verdict}").red().bold(),
-            Verdict::Theirs(_) | Verdict::Either(..) => format!("▲ {verdict}").yellow(),
+            Diagnosis::NoLinks => verdict.to_string().dim(),
+            Diagnosis::Fine => format!("✓ {verdict}").green(),
+            Diagnosis::Yours(_) => format!("▲ {verdict}").red().bold(),
+            _ => format!("▲ {verdict}").yellow(),
         })
     }
 

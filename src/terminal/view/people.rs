@@ -6,9 +6,9 @@ use ratatui::prelude::*;
 use ratatui::widgets::{Row, Table, TableState};
 
 use super::View;
-use crate::diagnosis::{self, Flaw};
-use crate::summary::{Grade, grade};
 use crate::terminal::controls;
+use node::diagnosis::{self, Problem};
+use node::summary::{Grade, grade};
 
 struct Column {
     heading: &'static str,
@@ -30,13 +30,13 @@ const COLUMNS: [Column; 6] = [
 ];
 
 pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut Buffer) {
-    let (status, verdict) = (view.status, diagnosis::blame(&view.status.peers));
+    let (status, verdict) = (view.status, diagnosis::diagnose(&view.status.peers));
     let columns = || COLUMNS.iter().filter(|column| area.width >= column.from);
     let name_width = area.width.saturating_sub(columns().map(|column| column.width + 1).sum());
     let selection = view.controls.selection(&status.peers);
 
     let own_tags =
-        [Some(" (you)".dim()), matches!(verdict, diagnosis::Verdict::Yours(_)).then(|| " ▲".red())];
+        [Some(" (you)".dim()), matches!(verdict, diagnosis::Diagnosis::Yours(_)).then(|| " ▲".red())];
     let own = Row::new([name(view.me, status.speaking, false, own_tags, name_width)]);
     let others = controls::people(&status.peers).enumerate().map(|(index, peer)| {
         let tags = [None, verdict.blames(peer).then(|| " ▲".yellow())];
@@ -110,7 +110,7 @@ fn route(peer: &PeerStatus, status: &Status) -> Option<Span<'static>> {
 fn delay(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
     let measured = peer.link.filter(|_| peer.via == Some(peer.id)).map(|link| link.inbound.delay);
     let delay = measured.or(peer.via.and(peer.delay))?;
-    Some(flagged(milliseconds(delay), Flaw::Delay(delay)))
+    Some(flagged(milliseconds(delay), Problem::Delay(delay)))
 }
 
 fn mouth_to_ear(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
@@ -119,7 +119,7 @@ fn mouth_to_ear(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
 
 fn loss(peer: &PeerStatus, status: &Status) -> Option<Span<'static>> {
     let loss = diagnosis::loss(&last_hop(peer, status)?.link?);
-    Some(flagged(format!("{:.1}%", loss.percent()), Flaw::Loss(loss)))
+    Some(flagged(format!("{:.1}%", loss.percent()), Problem::Loss(loss)))
 }
 
 fn mos(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
@@ -128,7 +128,7 @@ fn mos(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
         Grade::Good => Color::Green,
         Grade::Fair => Color::Reset,
         Grade::Poor => Color::Yellow,
-        Grade::Bad => Color::Red,
+        _ => Color::Red,
     };
     Some(format!(" {:.1} {}", heard.mos, grade(heard.mos)).fg(colour))
 }
@@ -145,6 +145,6 @@ fn milliseconds(span: proto::Span) -> String {
     span.max(proto::Span::ZERO).to_string()
 }
 
-fn flagged(text: String, flaw: Flaw) -> Span<'static> {
-    if flaw.is_bad() { text.yellow().bold() } else { text.into() }
+fn flagged(text: String, problem: Problem) -> Span<'static> {
+    if problem.is_bad() { text.yellow().bold() } else { text.into() }
 }

@@ -4,7 +4,7 @@ use ratatui::backend::TestBackend;
 use ratatui::crossterm::event::{Event, KeyCode};
 
 use super::*;
-use crate::diagnosis::tests::peer;
+use crate::terminal::example_peer as peer;
 
 fn meeting() -> Status {
     let heard = |mos, delay| Some(Heard { mos, delay: proto::Span::ms(delay), ..Heard::default() });

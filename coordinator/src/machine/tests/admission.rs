@@ -13,7 +13,7 @@ fn without_a_token_of_this_coordinator_nobody_gets_or_changes_anything() {
         assert_eq!(bench.knock(2, hello("lima", token)).err(), Some(Refusal::Invalid));
     }
     assert_eq!(bench.news(&oslo), []);
-    assert_eq!(bench.coordinator.totals().refusals["invalid"], 3);
+    assert_eq!(bench.coordinator.counters().refusals["invalid"], 3);
 }
 
 #[test]
@@ -71,7 +71,7 @@ fn a_connection_must_begin_with_one_hello_and_soon() {
         assert_eq!(bench.peek(connection), [ToNode::Refused(Refusal::Misbehaved)]);
     }
     assert!(!bench.is_closed(mute));
-    bench.wait(TIME_TO_HELLO);
+    bench.wait(HELLO_TIMEOUT);
     assert!(bench.is_closed(mute));
 }
 

@@ -30,7 +30,7 @@ fn everybody_hears_of_a_newcomer_before_a_plan_names_it() {
     );
     assert!(joined.unwrap() < planned.unwrap());
     assert_eq!(lima.welcome.roster.len(), 2);
-    assert!(bench.coordinator.totals().plans > 0);
+    assert!(bench.coordinator.counters().plans > 0);
 }
 
 #[test]
@@ -127,9 +127,9 @@ fn random_comings_and_goings_leave_nothing_behind() {
         }
         bench.forget();
         let seated: usize = bench.coordinator.rooms.values().map(|room| room.present().count()).sum();
-        assert_eq!(bench.coordinator.peers.len(), seated);
+        assert_eq!(bench.coordinator.stages.len(), seated);
     }
     bench.wait(Span::secs(6));
-    let Coordinator { peers, rooms, timers, .. } = bench.coordinator;
-    assert_eq!((peers.len(), rooms.len(), timers.len()), (0, 0, 0));
+    let Coordinator { stages, rooms, timers, .. } = bench.coordinator;
+    assert_eq!((stages.len(), rooms.len(), timers.len()), (0, 0, 0));
 }

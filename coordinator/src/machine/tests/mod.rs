@@ -5,9 +5,12 @@ mod calls;
 mod limits;
 mod removal;
 
+use std::net::SocketAddr;
+
 use proto::control::{Hearing, LinkFigures, Profile, Report, SecondPaths, Silence, ToNode, Welcome};
 
 use super::*;
+use crate::Action;
 
 const WALL: Span = Span::secs(1_800_000_000);
 

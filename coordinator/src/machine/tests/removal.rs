@@ -9,10 +9,10 @@ fn a_removed_node_is_cut_off_and_cannot_come_back_by_anything_it_holds() {
     bench.coordinator.handle_tunnel(bench.now, lima.connection, oslo.id, Bytes::from_static(b"still here"));
     assert_eq!(bench.peek(lima.connection), [ToNode::Refused(Refusal::Removed)]);
     assert_eq!(bench.news(&oslo), [ToNode::Left(lima.id)]);
-    assert_eq!(bench.coordinator.totals().tunnel_bytes, 0);
+    assert_eq!(bench.coordinator.counters().tunnel_bytes, 0);
 
     let mut restarted = Bench::new();
-    restarted.coordinator.uphold(bench.coordinator.bans().clone());
+    restarted.coordinator.add_bans(bench.coordinator.bans().clone());
     for mut bench in [bench, restarted] {
         let fresh = secret().numbered_token(&name("main"), None, 1);
         assert_eq!(bench.knock(2, hello("lima", lima.welcome.pass.clone())).err(), Some(Refusal::Removed));

@@ -135,6 +135,8 @@ fn trees_come_close_to_exhaustive_search_for_up_to_six_sites() {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
     #[test]
     fn every_planner_reaches_all_who_can_be_reached_by_working_links_with_no_loop(
         seed: u64, size in 1..16usize, missing in 0.0..0.7, fan_out in 1..9usize,

@@ -114,7 +114,7 @@ fn no_second_path_goes_to_a_site_that_refuses_one_or_comes_from_a_site_with_no_b
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(48))]
+    #![proptest_config(ProptestConfig { cases: 48, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
     #[test]
     fn with_every_pair_linked_any_one_site_or_link_can_die_unnoticed(seed: u64, size in 3..10usize, planner in 0..4usize) {

@@ -5,7 +5,7 @@ import { graph } from "./graph.js";
 import * as tables from "./tables.js";
 
 const PERIOD_MS = 1000;
-const PATIENCE_MS = 5000;
+const REQUEST_TIMEOUT_MS = 5000;
 
 const $ = (id) => document.getElementById(id);
 const count = (number, one, many = `${one}s`) => `${number} ${number === 1 ? one : many}`;
@@ -19,7 +19,7 @@ async function api(path, method = "GET", body = undefined) {
   // Unlike a relative address, this one leaves out any credentials, which fetch would refuse.
   const address = new URL(`api/${path}`, location.origin + location.pathname);
   const headers = { "Content-Type": "application/json" };
-  const signal = AbortSignal.timeout(PATIENCE_MS);
+  const signal = AbortSignal.timeout(REQUEST_TIMEOUT_MS);
   const response = await fetch(address, { method, headers, body: JSON.stringify(body), signal });
   const answer = await response.json().catch(() => null);
   if (!response.ok) throw new Error(answer?.error ?? response.statusText);

@@ -1,4 +1,4 @@
-//! The state directory: the little that a coordinator's nodes cannot tell it again.
+//! The state directory: keys, addresses, bans and the admin token.
 
 mod file;
 #[cfg(test)]

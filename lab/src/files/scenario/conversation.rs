@@ -58,7 +58,7 @@ impl Library {
     }
 
     fn utterance(&mut self, file: &Path) -> Result<Vec<f32>, Cause> {
-        let samples = node::runtime::read_audio(file).map_err(Cause::Audio)?;
+        let samples = audio::read_audio(file).map_err(Cause::Audio)?;
         self.speech += duration_of(samples.len());
         if self.speech > Span::secs(60 * MAX_SPEECH_MINUTES as i64) {
             return Err(Cause::TooMany { limit: MAX_SPEECH_MINUTES, what: "minutes of recorded speech" });
@@ -81,8 +81,7 @@ fn audio_files(folder: &Path) -> io::Result<Vec<PathBuf>> {
         // macOS leaves a "._00.wav" beside each file that it copies.
         let is_hidden = file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
         let extension = file.extension().unwrap_or_default();
-        !is_hidden
-            && node::runtime::AUDIO_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+        !is_hidden && audio::AUDIO_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
     });
     files.sort();
     Ok(files)

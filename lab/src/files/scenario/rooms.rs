@@ -101,7 +101,7 @@ fn noise<'a>(
 }
 
 fn recording(path: &Path, held: usize) -> Result<Arc<[f32]>, Cause> {
-    let samples = node::runtime::read_audio(path).map_err(Cause::Audio)?;
+    let samples = audio::read_audio(path).map_err(Cause::Audio)?;
     if duration_of(held + samples.len()) > Span::secs(60 * MAX_NOISE_MINUTES as i64) {
         return Err(Cause::TooMany { limit: MAX_NOISE_MINUTES, what: "minutes of recorded noise" });
     }

@@ -162,7 +162,7 @@ fn a_noise_or_an_echo_that_cannot_be_made_is_refused_with_its_line() {
     let noise = |keys| with(&format!("[[noise]]\nsite = 'Oslo'\n{keys}"));
     assert!(noise("file = 'voice/a.opus'\nlevel_db = -40").is_ok());
     for (refusal, expected) in [
-        (noise("level_db = -40"), ":18: this noise has no sound"),
+        (noise("level_db = -40"), ":19: this noise has no sound"),
         (noise("kind = 'rain'\nlevel_db = -40"), ":19: unknown variant `rain`, expected one of `fan`"),
         (noise("kind = 'fan'\nlevel_db = 40"), ":20: level_db"),
         (noise("file = 'ping.txt'\nlevel_db = -40"), ":19: "),

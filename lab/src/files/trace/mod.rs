@@ -1,4 +1,4 @@
-//! What a real path did to a steady stream of packets.
+//! Network traces: the delay or loss of each packet in a steady stream.
 
 mod irtt;
 mod ping;

@@ -1,4 +1,4 @@
-//! What a site says of itself.
+//! A testbed site's status report.
 
 use std::collections::BTreeMap;
 use std::time::Instant;

@@ -6,8 +6,8 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use node::runtime::{Call, Options, serve_metrics};
-use node::{Command, Event};
+use node::runtime::{Call, CallConfig, SharedSocket, serve_metrics};
+use node::{Event, Request};
 use proto::{NodeId, Span};
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
@@ -15,9 +15,8 @@ use tracing::{info, warn};
 use super::{Error, Folder, Report, services, unknown_site};
 use crate::Setup;
 use crate::files::{Scenario, Target};
-use crate::runtime::socket;
-use crate::runtime::sound_card::sound_card;
-use crate::runtime::wires::{Clock, Wires};
+use crate::runtime::real_time::{Clock, RealTimeNetwork};
+use crate::runtime::{socket, sound_card};
 use crate::talk::RoundTalker;
 
 /// The sites' ports follow this one in order, so a port tells whose a packet is.
@@ -29,7 +28,7 @@ const TICK: Duration = Duration::from_millis(250);
 
 /// All that is outside the node.
 struct World {
-    wires: Wires,
+    wires: RealTimeNetwork,
     talker: RoundTalker,
     roster: BTreeMap<NodeId, usize>,
     last_heard: BTreeMap<NodeId, Instant>,
@@ -55,13 +54,15 @@ pub async fn run_site(
     let carry = move |from, to, bytes| lock(&shared).wires.carry(from, to, bytes);
     let socket = socket::bind(address, COORDINATOR_PORT, carry).await.map_err(Error::Socket)?;
     let shared = world.clone();
-    let sound = sound_card(move |_, _| lock(&shared).talker.microphone());
-    let settings = Setup::default().node_settings(scenario, index);
-    let mut call = Call::new(invite, settings, socket, sound, Options::default()).map_err(failed)?;
+    let mut config = CallConfig::new(invite, Setup::default().node_settings(scenario, index));
+    config.socket = Some(SharedSocket::new(socket).map_err(Error::Socket)?);
+    sound_card::plug_in(&mut config, move |_, _| lock(&shared).talker.microphone());
+
+    let mut call = Call::with_config(config).map_err(failed)?;
     let (status, remote, mut events) = (call.status(), call.remote(), call.events());
     tokio::spawn(async move {
         stop.await;
-        remote.send(Command::Leave);
+        remote.request(Request::Leave);
     });
 
     let mut report =
@@ -98,7 +99,7 @@ fn exchange(folder: Folder, report: Report, world: Arc<Mutex<World>>) -> JoinHan
 
 impl World {
     fn new(scenario: &Scenario, site: usize, now: Span) -> Self {
-        let mut wires = Wires::new(scenario, Clock::starting_at(now));
+        let mut wires = RealTimeNetwork::new(scenario, Clock::starting_at(now));
         wires.ports.insert(COORDINATOR_PORT, Target::Coordinator);
         wires.ports.extend((0..scenario.sites.len()).map(|site| (port_of(site), Target::Site(site))));
         let talker = RoundTalker::new(scenario, site);

@@ -2,7 +2,7 @@
 //! a step more, a step less and `scaap`'s, each frame takes the one with the best MMOS.
 
 use super::estimate::{Jitter, Trial};
-use super::{Aim, Arrival, Context, Policy};
+use super::{Arrival, Context, Policy, Target};
 
 /// The paper's Δ.
 const STEP_MS: f64 = 4.0;
@@ -27,37 +27,37 @@ impl Policy for Ecaap {
         });
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        self.jitter.aim(self.last.p)
+    fn start(&mut self, _: &Context) -> Target {
+        self.jitter.target(self.last.p)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn the_wait_grows_by_a_step_when_that_saves_a_frame() {
-        let mut rig = Rig::new(Playout::Ecaap);
-        assert_eq!(rig.settle(80).start(), 80.0 + 4.0);
+        let mut harness = Harness::new(Playout::Ecaap);
+        assert_eq!(harness.settle(80).start(), 80.0 + 4.0);
         // v = 8 - 1.6 outlasts a wait of 4 but not one of 8: an MMOS of 4.25 against 3.25.
-        assert_eq!(rig.hear([88]).start(), 88.0 + 8.0);
+        assert_eq!(harness.hear([88]).start(), 88.0 + 8.0);
     }
 
     #[test]
     fn the_wait_shrinks_by_a_step_when_that_wins_a_grade_of_delay() {
-        let mut rig = Rig::new(Playout::Ecaap);
-        assert_eq!(rig.settle(104).hear([112]).start(), 112.0 + 8.0);
+        let mut harness = Harness::new(Playout::Ecaap);
+        assert_eq!(harness.settle(104).hear([112]).start(), 112.0 + 8.0);
         // 121 ms have a DMOS of 3.5, and 117 ms one of 4; v is only 0.48.
-        assert_eq!(rig.hear([113]).start(), 113.0 + 4.0);
+        assert_eq!(harness.hear([113]).start(), 113.0 + 4.0);
     }
 
     #[test]
     fn the_wait_grows_again_after_a_run_of_losses() {
-        let mut rig = Rig::new(Playout::Ecaap);
+        let mut harness = Harness::new(Playout::Ecaap);
         // Ever larger steps lose every frame. Then steps of 0 and 30 by turns keep v near 13.3.
         let ramp = (0..12).map(|step| 600 + (1 << step));
-        let delay = rig.hear(ramp).hear([600, 600, 630, 630].repeat(20)).start();
+        let delay = harness.hear(ramp).hear([600, 600, 630, 630].repeat(20)).start();
         assert!(delay > 630.0 + 13.4, "{delay}");
     }
 }

@@ -2,7 +2,7 @@
 
 use proto::{Span, Time};
 
-use super::{Aim, Arrival, Context, Policy};
+use super::{Arrival, Context, Policy, Target};
 
 /// How long the thesis probes as a call is set up.
 const PROBING: Span = Span::secs(3);
@@ -24,19 +24,19 @@ impl Policy for Fixed {
         }
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        Aim::at(self.total / self.count.max(1) + MARGIN)
+    fn start(&mut self, _: &Context) -> Target {
+        Target::at(self.total / self.count.max(1) + MARGIN)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn the_first_three_seconds_set_the_delay_for_good() {
-        let mut rig = Rig::new(Playout::Fixed);
-        assert_eq!(rig.hear([90, 110].repeat(75)).start(), 100.0 + 60.0);
-        assert_eq!(rig.settle(400).start(), 160.0);
+        let mut harness = Harness::new(Playout::Fixed);
+        assert_eq!(harness.hear([90, 110].repeat(75)).start(), 100.0 + 60.0);
+        assert_eq!(harness.settle(400).start(), 160.0);
     }
 }

@@ -5,14 +5,14 @@
 
 use proto::Span;
 
-use super::estimate::{Calm, SpikeLimits, least_impairing};
-use super::{Aim, Arrival, Context, Policy, Progress};
+use super::estimate::{SpikeFreeWindow, SpikeLimits, least_impairing};
+use super::{Arrival, Context, Policy, Progress, Target};
 
 /// The thesis's w.
 const WINDOW: usize = 1000;
 
 pub(super) struct Gong {
-    delays: Calm,
+    delays: SpikeFreeWindow,
     /// The delay of the talkspurt's first frame, at which the buffer counts as empty.
     base: Span,
     /// The delay for the body of the talkspurt.
@@ -21,7 +21,7 @@ pub(super) struct Gong {
 
 impl Default for Gong {
     fn default() -> Self {
-        Self { delays: Calm::of(WINDOW), base: Span::ZERO, steady: None }
+        Self { delays: SpikeFreeWindow::of(WINDOW), base: Span::ZERO, steady: None }
     }
 }
 
@@ -30,18 +30,18 @@ impl Policy for Gong {
         self.delays.observe(arrival, self.steady.map(SpikeLimits::around));
     }
 
-    fn start(&mut self, context: &Context) -> Aim {
+    fn start(&mut self, context: &Context) -> Target {
         let optimum = self.delays.choose(|sorted| {
             let late_shares = (0..sorted.len()).rev().map(|later| later as f64 / sorted.len() as f64);
             least_impairing(context, sorted.iter().copied().zip(late_shares))
         });
         self.base = self.delays.latest();
         self.steady = Some(optimum.max(self.base));
-        Aim::scaling_to(self.base)
+        Target::scaling_to(self.base)
     }
 
-    fn steer(&mut self, _: &Context, progress: Progress) -> Option<Aim> {
-        self.steady.map(|steady| Aim::scaling_to(if progress.hangover { self.base } else { steady }))
+    fn steer(&mut self, _: &Context, progress: Progress) -> Option<Target> {
+        self.steady.map(|steady| Target::scaling_to(if progress.hangover { self.base } else { steady }))
     }
 }
 
@@ -49,34 +49,34 @@ impl Policy for Gong {
 mod tests {
     use std::iter::repeat_n;
 
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     /// One frame in a hundred is a straggler, and the talkspurt's first frame takes 50 ms.
-    fn with_straggler(delay: i64) -> Rig {
-        let mut rig = Rig::new(Playout::Gong);
-        rig.hear([delay]).hear(repeat_n(50, 99));
-        rig
+    fn with_straggler(delay: i64) -> Harness {
+        let mut harness = Harness::new(Playout::Gong);
+        harness.hear([delay]).hear(repeat_n(50, 99));
+        harness
     }
 
     #[test]
     fn a_talkspurt_starts_at_once_deepens_to_the_optimum_and_drains_in_hangover() {
         // Waiting 100 ms more costs 0.024 * 100 = 2.4, which is less than 1% of loss does.
-        let mut rig = with_straggler(150);
-        assert_eq!([rig.start(), rig.in_speech(50), rig.in_hangover(150)], [50.0, 150.0, 50.0]);
+        let mut harness = with_straggler(150);
+        assert_eq!([harness.start(), harness.in_speech(50), harness.in_hangover(150)], [50.0, 150.0, 50.0]);
     }
 
     #[test]
     fn a_straggler_is_given_up_when_waiting_would_impair_more() {
         // 0.024 * 350 + 0.11 * (400 - 177.3) = 32.9
-        let mut rig = with_straggler(400);
-        assert_eq!([rig.start(), rig.in_speech(50)], [50.0, 50.0]);
+        let mut harness = with_straggler(400);
+        assert_eq!([harness.start(), harness.in_speech(50)], [50.0, 50.0]);
     }
 
     #[test]
     fn on_a_lossy_link_one_more_loss_is_not_worth_the_same_wait() {
         // From 20% to 20.8% the loss curve rises by about 1.
-        let mut rig = with_straggler(150);
-        rig.context.network_loss = 0.2;
-        assert_eq!([rig.start(), rig.in_speech(50)], [50.0, 50.0]);
+        let mut harness = with_straggler(150);
+        harness.context.network_loss = 0.2;
+        assert_eq!([harness.start(), harness.in_speech(50)], [50.0, 50.0]);
     }
 }

@@ -4,8 +4,8 @@
 
 use proto::Span;
 
-use super::estimate::Window;
-use super::{Aim, Arrival, Context, Policy};
+use super::estimate::DelayWindow;
+use super::{Arrival, Context, Policy, Target};
 
 /// The thesis's β.
 const IN_TIME: f64 = 0.98;
@@ -14,11 +14,11 @@ const HISTORY: Span = Span::secs(10);
 /// Twice the frames that are spoken in that time; it only bounds memory.
 const CAPACITY: usize = 1000;
 
-pub(super) struct Histogram(Window);
+pub(super) struct Histogram(DelayWindow);
 
 impl Default for Histogram {
     fn default() -> Self {
-        Self(Window::of(CAPACITY))
+        Self(DelayWindow::of(CAPACITY))
     }
 }
 
@@ -28,8 +28,8 @@ impl Policy for Histogram {
         self.0.push(arrival);
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        Aim::at(self.0.quantile(IN_TIME))
+    fn start(&mut self, _: &Context) -> Target {
+        Target::at(self.0.quantile(IN_TIME))
     }
 }
 
@@ -37,17 +37,17 @@ impl Policy for Histogram {
 mod tests {
     use std::iter::repeat_n;
 
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn two_frames_in_a_hundred_are_given_up() {
-        assert_eq!(Rig::new(Playout::Histogram).hear((101..=200).rev()).start(), 198.0);
+        assert_eq!(Harness::new(Playout::Histogram).hear((101..=200).rev()).start(), 198.0);
     }
 
     #[test]
     fn a_bad_spell_is_forgotten_after_ten_seconds() {
-        let mut rig = Rig::new(Playout::Histogram);
-        assert_eq!(rig.hear(repeat_n(300, 50)).hear(repeat_n(80, 450)).start(), 300.0);
-        assert_eq!(rig.hear(repeat_n(80, 50)).start(), 80.0);
+        let mut harness = Harness::new(Playout::Histogram);
+        assert_eq!(harness.hear(repeat_n(300, 50)).hear(repeat_n(80, 450)).start(), 300.0);
+        assert_eq!(harness.hear(repeat_n(80, 50)).start(), 80.0);
     }
 }

@@ -7,7 +7,7 @@
 use proto::Span;
 
 use super::estimate::{Jitter, smooth};
-use super::{Aim, Arrival, Context, Policy};
+use super::{Arrival, Context, Policy, Target};
 
 /// The paper has no detector. Holding the floor for longer than a sentence or two is not an exchange.
 const MONOLOGUE: Span = Span::secs(5);
@@ -37,24 +37,28 @@ impl Policy for Iaap {
         }
     }
 
-    fn start(&mut self, context: &Context) -> Aim {
-        self.jitter.aim(if context.monologue < MONOLOGUE { self.interactive } else { self.non_interactive })
+    fn start(&mut self, context: &Context) -> Target {
+        self.jitter.target(if context.monologue < MONOLOGUE {
+            self.interactive
+        } else {
+            self.non_interactive
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn a_monologue_gets_the_longer_wait() {
         // The mean of v is 8 and then 8.8.
-        let mut rig = Rig::new(Playout::Iaap);
+        let mut harness = Harness::new(Playout::Iaap);
         // 0.7 * (0.3 * 8) + 0.3 * 8.8
-        assert_eq!(rig.hear([100, 150, 125]).start(), 129.32);
-        rig.context.monologue = Span::secs(6);
+        assert_eq!(harness.hear([100, 150, 125]).start(), 129.32);
+        harness.context.monologue = Span::secs(6);
         // 0.9 * (0.1 * 24) + 0.1 * 26.4
-        assert_eq!(rig.start(), 129.8);
+        assert_eq!(harness.start(), 129.8);
     }
 }

@@ -5,8 +5,8 @@
 
 use proto::Span;
 
-use super::estimate::{Calm, SpikeLimits};
-use super::{Aim, Arrival, Context, Policy, Progress};
+use super::estimate::{SpikeFreeWindow, SpikeLimits};
+use super::{Arrival, Context, Policy, Progress, Target};
 
 /// The share of frames that may be late: the same as `histogram`'s, so that the two can be compared.
 const LOSS_TARGET: f64 = 0.02;
@@ -18,13 +18,13 @@ const COMPRESSION_THRESHOLD: Span = Span::ms(15);
 const SPIKE_STEP: Span = Span::ms(100);
 
 pub(super) struct Liang {
-    delays: Calm,
+    delays: SpikeFreeWindow,
     limits: Option<SpikeLimits>,
 }
 
 impl Default for Liang {
     fn default() -> Self {
-        Self { delays: Calm::of(WINDOW), limits: None }
+        Self { delays: SpikeFreeWindow::of(WINDOW), limits: None }
     }
 }
 
@@ -35,14 +35,14 @@ impl Policy for Liang {
         self.limits = Some(SpikeLimits { starts_above: arrival.delay.max(ends_at) + SPIKE_STEP, ends_at });
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        Aim::scaling_to(self.delays.choose(deadline))
+    fn start(&mut self, _: &Context) -> Target {
+        Target::scaling_to(self.delays.choose(deadline))
     }
 
-    fn steer(&mut self, _: &Context, Progress { delay, .. }: Progress) -> Option<Aim> {
+    fn steer(&mut self, _: &Context, Progress { delay, .. }: Progress) -> Option<Target> {
         let wanted = self.delays.choose(deadline);
         let near_enough = (wanted..=wanted + COMPRESSION_THRESHOLD).contains(&delay);
-        Some(Aim::scaling_to(if near_enough { delay } else { wanted }))
+        Some(Target::scaling_to(if near_enough { delay } else { wanted }))
     }
 }
 
@@ -62,32 +62,32 @@ fn deviation(delays: &[Span]) -> Span {
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn the_deadline_lies_between_two_order_statistics() {
         // 101 * 0.98 = 98.98, between the 98th and the 99th.
-        assert_eq!(Rig::new(Playout::Liang).hear(101..=200).start(), 198.98);
+        assert_eq!(Harness::new(Playout::Liang).hear(101..=200).start(), 198.98);
     }
 
     #[test]
     fn a_short_history_is_extended_by_two_standard_deviations() {
         // 3 * 0.98 = 2.94, between 60 and 60 + 2 * 10.
-        assert_eq!(Rig::new(Playout::Liang).hear([40, 60]).start(), 78.8);
+        assert_eq!(Harness::new(Playout::Liang).hear([40, 60]).start(), 78.8);
     }
 
     #[test]
     fn speech_is_stretched_at_once_but_shortened_only_past_the_threshold() {
-        let mut rig = Rig::new(Playout::Liang);
-        rig.settle(80).start();
-        assert_eq!([75, 95, 96].map(|delay| rig.in_speech(delay)), [80.0, 95.0, 80.0]);
+        let mut harness = Harness::new(Playout::Liang);
+        harness.settle(80).start();
+        assert_eq!([75, 95, 96].map(|delay| harness.in_speech(delay)), [80.0, 95.0, 80.0]);
     }
 
     #[test]
     fn a_spike_is_followed_and_then_forgotten() {
-        let mut rig = Rig::new(Playout::Liang);
-        rig.settle(80).start();
-        assert_eq!(rig.hear([300, 280, 260, 240]).in_speech(80), 240.0);
-        assert_eq!(rig.hear([80]).in_speech(240), 80.0);
+        let mut harness = Harness::new(Playout::Liang);
+        harness.settle(80).start();
+        assert_eq!(harness.hear([300, 280, 260, 240]).in_speech(80), 240.0);
+        assert_eq!(harness.hear([80]).in_speech(240), 80.0);
     }
 }

@@ -1,7 +1,7 @@
 //! `mdv`: mean delay and variance, as in Tseng, Lai and Lin, Eq. 2. The wait is the smoothed jitter.
 
 use super::estimate::Jitter;
-use super::{Aim, Arrival, Context, Policy};
+use super::{Arrival, Context, Policy, Target};
 
 #[derive(Default)]
 pub(super) struct Mdv(Jitter);
@@ -11,21 +11,21 @@ impl Policy for Mdv {
         self.0.observe(arrival.delay);
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        self.0.aim(self.0.mean_v)
+    fn start(&mut self, _: &Context) -> Target {
+        self.0.target(self.0.mean_v)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn the_first_frame_waits_for_the_smoothed_jitter() {
-        let mut rig = Rig::new(Playout::Mdv);
+        let mut harness = Harness::new(Playout::Mdv);
         // d = 50, its mean 10; v = 40, its mean 8
-        assert_eq!(rig.hear([100, 150]).start(), 150.0 + 8.0);
+        assert_eq!(harness.hear([100, 150]).start(), 150.0 + 8.0);
         // d = 25, its mean 13; v = 12, its mean 8.8
-        assert_eq!(rig.hear([125]).start(), 133.8);
+        assert_eq!(harness.hear([125]).start(), 133.8);
     }
 }

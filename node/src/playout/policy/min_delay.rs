@@ -1,11 +1,11 @@
 //! `min-delay`: Ramjee et al. (1994), as in Sun (2004), Algorithm 3. The last talkspurt's shortest delay.
 
-use super::estimate::{Running, TalkspurtMinimum};
-use super::{Aim, Arrival, Context, Policy};
+use super::estimate::{RunningAverage, TalkspurtMinimum};
+use super::{Arrival, Context, Policy, Target};
 
 #[derive(Default)]
 pub(super) struct MinDelay {
-    running: Running,
+    running: RunningAverage,
     minimum: TalkspurtMinimum,
 }
 
@@ -15,21 +15,21 @@ impl Policy for MinDelay {
         self.running.update(n, self.minimum.including(n));
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
+    fn start(&mut self, _: &Context) -> Target {
         self.minimum.restart();
-        self.running.aim()
+        self.running.target()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn only_the_last_talkspurts_minimum_counts() {
-        let mut rig = Rig::new(Playout::MinDelay);
-        assert_eq!(rig.settle(100).start(), 100.0);
+        let mut harness = Harness::new(Playout::MinDelay);
+        assert_eq!(harness.settle(100).start(), 100.0);
         // d = 120; v = 0.001998 * (170 - 120) = 0.0999
-        assert_eq!(rig.hear([140, 120, 170]).start(), 120.4);
+        assert_eq!(harness.hear([140, 120, 170]).start(), 120.4);
     }
 }

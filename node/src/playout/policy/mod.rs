@@ -1,8 +1,8 @@
 //! Playout policies: each says what delay to aim for, and touches neither frames nor samples.
 //!
 //! Every delay here runs from the capture of a frame's first sample to the moment that the frame is at
-//! hand (for an [`Arrival`]) or is decoded (for an [`Aim`]). It so includes the 20 ms that the frame took
-//! to speak. A frame is in time when its delay is no more than the aim's.
+//! hand (for an [`Arrival`]) or is decoded (for an [`Target`]). It so includes the 20 ms that the frame took
+//! to speak. A frame is in time when its delay is no more than the target's.
 
 mod auto;
 mod ecaap;
@@ -11,6 +11,8 @@ mod exp_avg;
 mod fast_exp;
 mod fixed;
 mod gong;
+#[cfg(test)]
+mod harness;
 mod histogram;
 mod histogram_cooperative;
 mod iaap;
@@ -20,8 +22,6 @@ mod min_delay;
 mod name;
 mod p_optimum;
 mod rfc;
-#[cfg(test)]
-mod rig;
 mod scaap;
 mod semi_fixed;
 mod spike;
@@ -29,7 +29,7 @@ mod sun_adaptive;
 
 use proto::{Span, Time};
 
-use crate::link::Prospects;
+use crate::link::RepairModel;
 pub use name::Playout;
 
 /// One measurement of the way from a speaker to this listener.
@@ -63,7 +63,7 @@ pub(crate) struct Context {
     /// How long this speaker has had the floor with no word from anybody else.
     pub monologue: Span,
     /// What the link that brings the speaker could mend, given time.
-    pub repair: Prospects,
+    pub repair: RepairModel,
     /// Whether other links lie before that one, whose copies show only in the arrivals.
     pub relayed: bool,
     /// Whether a second path brings the speaker too.
@@ -75,7 +75,7 @@ pub(crate) struct Context {
 pub(crate) struct Progress {
     /// How many frames of the talkspurt came before this one.
     pub position: u32,
-    /// Whether this frame is hangover: a real pause or the talkspurt's tail, and not a hush inside a word.
+    /// Whether this frame is hangover: a real pause or the talkspurt's tail, and not a quiet stretch inside a word.
     pub hangover: bool,
     /// The delay that this frame is being played at.
     pub delay: Span,
@@ -83,19 +83,19 @@ pub(crate) struct Progress {
 
 /// What a policy asks of the buffer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Aim {
+pub(crate) struct Target {
     pub delay: Span,
     /// Whether speech may be stretched or shortened (by a pitch period a frame) to get there.
     /// Otherwise only pauses are.
     pub scale_speech: bool,
     /// How far past `delay` the buffer may wait for a late frame before it gives the frame up.
-    pub patience: Span,
+    pub max_wait: Span,
 }
 
-impl Aim {
+impl Target {
     /// Play at this delay, leave speech as it is, and lose what comes later.
     pub(crate) fn at(delay: Span) -> Self {
-        Self { delay, scale_speech: false, patience: Span::ZERO }
+        Self { delay, scale_speech: false, max_wait: Span::ZERO }
     }
 
     /// Stretch or shorten speech to reach this delay, and lose what comes later.
@@ -109,12 +109,12 @@ pub(crate) trait Policy: Send {
     /// Takes in a frame's first copy, whether or not it came in time, or a probe.
     fn observe(&mut self, arrival: Arrival);
 
-    /// The aim for a talkspurt that is about to start; asked when its first frame comes, and again while
+    /// The target for a talkspurt that is about to start; asked when its first frame comes, and again while
     /// that frame is held.
-    fn start(&mut self, context: &Context) -> Aim;
+    fn start(&mut self, context: &Context) -> Target;
 
-    /// A new aim inside a talkspurt, or `None` to keep the last; asked before every frame.
-    fn steer(&mut self, _context: &Context, _progress: Progress) -> Option<Aim> {
+    /// A new target inside a talkspurt, or `None` to keep the last; asked before every frame.
+    fn steer(&mut self, _context: &Context, _progress: Progress) -> Option<Target> {
         None
     }
 
@@ -124,7 +124,7 @@ pub(crate) trait Policy: Send {
         None
     }
 
-    /// The delay that this listener needs on its own account, if the last aim was longer for the sake of
+    /// The delay that this listener needs on its own account, if the last target was longer for the sake of
     /// others. The coordinator takes the bottleneck from these.
     fn own_need(&self) -> Option<Span> {
         None

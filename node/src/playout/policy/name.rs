@@ -67,7 +67,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::playout::policy::rig::Rig;
+    use crate::playout::policy::harness::Harness;
 
     #[test]
     fn every_policy_is_found_by_its_name() {
@@ -86,24 +86,24 @@ mod tests {
     #[test]
     fn every_policy_is_in_time_on_a_steady_path_from_its_first_frame() {
         for &playout in Playout::ALL {
-            let mut rig = Rig::new(playout);
-            for delay in [rig.hear([100]).start(), rig.settle(100).start()] {
+            let mut harness = Harness::new(playout);
+            for delay in [harness.hear([100]).start(), harness.settle(100).start()] {
                 assert!((100.0..=160.0).contains(&delay), "{playout} aims at {delay} ms");
             }
         }
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(32))]
+        #![proptest_config(ProptestConfig { cases: 32, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
         fn no_delay_that_a_peer_claims_makes_a_policy_panic(
             delays in prop::collection::vec(prop_oneof![any::<i64>(), -100..500_i64], 1..20),
         ) {
             for &playout in Playout::ALL {
-                let mut rig = Rig::new(playout);
+                let mut harness = Harness::new(playout);
                 for &delay in &delays {
-                    rig.hear([delay]).start();
+                    harness.hear([delay]).start();
                 }
             }
         }

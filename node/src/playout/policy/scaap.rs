@@ -2,7 +2,7 @@
 //! scaled by the last frame's LMOS over its MMOS.
 
 use super::estimate::{Jitter, Trial};
-use super::{Aim, Arrival, Context, Policy};
+use super::{Arrival, Context, Policy, Target};
 
 #[derive(Default)]
 pub(super) struct Scaap {
@@ -16,19 +16,19 @@ impl Policy for Scaap {
         self.last = self.jitter.try_wait(self.jitter.codec_aware_wait(&self.last), &self.last);
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        self.jitter.aim(self.last.p)
+    fn start(&mut self, _: &Context) -> Target {
+        self.jitter.target(self.last.p)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn the_wait_is_the_jitter_scaled_by_the_last_frames_scores() {
         // The first frame has no wait, so it counts as lost: a rate of 0.25 and an LMOS of 2.5. Its
         // 100 ms have a DMOS of 4, for an MMOS of 3.25. The second brings the mean of v to 10.4.
-        assert_eq!(Rig::new(Playout::Scaap).hear([100, 165]).start(), 165.0 + 8.0);
+        assert_eq!(Harness::new(Playout::Scaap).hear([100, 165]).start(), 165.0 + 8.0);
     }
 }

@@ -5,7 +5,7 @@
 
 use proto::Span;
 
-use super::{Aim, Arrival, Context, Policy, Progress};
+use super::{Arrival, Context, Policy, Progress, Target};
 
 /// The paper's static depth.
 const DEPTH: Span = Span::ms(60);
@@ -24,38 +24,38 @@ impl Policy for SemiFixed {
         self.latest = arrival.delay;
     }
 
-    fn start(&mut self, context: &Context) -> Aim {
-        Aim::scaling_to(match self.base {
+    fn start(&mut self, context: &Context) -> Target {
+        Target::scaling_to(match self.base {
             Some(base) if context.monologue > NEW_TURN => base + DEPTH,
             _ => *self.base.insert(self.latest),
         })
     }
 
-    fn steer(&mut self, _: &Context, progress: Progress) -> Option<Aim> {
-        self.base.map(|base| Aim::scaling_to(if progress.hangover { base } else { base + DEPTH }))
+    fn steer(&mut self, _: &Context, progress: Progress) -> Option<Target> {
+        self.base.map(|base| Target::scaling_to(if progress.hangover { base } else { base + DEPTH }))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn a_turn_starts_at_once_deepens_by_60_ms_and_drains_in_hangover() {
-        let mut rig = Rig::new(Playout::SemiFixed);
-        assert_eq!(rig.hear([90, 100]).start(), 100.0);
-        assert_eq!(rig.hear([130]).in_speech(100), 160.0);
-        assert_eq!(rig.in_hangover(160), 100.0);
+        let mut harness = Harness::new(Playout::SemiFixed);
+        assert_eq!(harness.hear([90, 100]).start(), 100.0);
+        assert_eq!(harness.hear([130]).in_speech(100), 160.0);
+        assert_eq!(harness.in_hangover(160), 100.0);
     }
 
     #[test]
     fn only_a_turns_first_talkspurt_starts_with_an_empty_buffer() {
-        let mut rig = Rig::new(Playout::SemiFixed);
-        rig.hear([100]).start();
-        rig.context.monologue = Span::secs(2);
-        assert_eq!(rig.hear([110]).start(), 160.0);
-        rig.context.monologue = Span::ZERO;
-        assert_eq!(rig.hear([120]).start(), 120.0);
+        let mut harness = Harness::new(Playout::SemiFixed);
+        harness.hear([100]).start();
+        harness.context.monologue = Span::secs(2);
+        assert_eq!(harness.hear([110]).start(), 160.0);
+        harness.context.monologue = Span::ZERO;
+        assert_eq!(harness.hear([120]).start(), 120.0);
     }
 }

@@ -1,8 +1,8 @@
 //! `spike`: Ramjee et al. (1994), as in Sun (2004), Algorithm 4. A quick average, which follows the
 //! delay step for step from a sudden jump until its slope levels out.
 
-use super::estimate::Running;
-use super::{Aim, Arrival, Context, Policy};
+use super::estimate::RunningAverage;
+use super::{Arrival, Context, Policy, Target};
 
 /// The listing counts in samples at 8 kHz.
 const SAMPLE_MS: f64 = 0.125;
@@ -15,7 +15,7 @@ const MEMORY: f64 = 0.875;
 
 #[derive(Default)]
 pub(super) struct Spike {
-    running: Running,
+    running: RunningAverage,
     /// The last delay, and the one before it.
     previous: Option<(f64, f64)>,
     /// The listing's `var`, during a spike.
@@ -37,28 +37,28 @@ impl Policy for Spike {
         self.running.update_with_memory(n, d, MEMORY);
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
-        self.running.aim()
+    fn start(&mut self, _: &Context) -> Target {
+        self.running.target()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn a_step_of_100_ms_is_averaged() {
         // d = 112.5; v = 87.5 / 8
-        assert_eq!(Rig::new(Playout::Spike).settle(100).hear([200]).start(), 112.5 + 43.75);
+        assert_eq!(Harness::new(Playout::Spike).settle(100).hear([200]).start(), 112.5 + 43.75);
     }
 
     #[test]
     fn a_larger_step_is_followed_until_the_slope_levels_out() {
-        let mut rig = Rig::new(Playout::Spike);
-        assert_eq!(rig.settle(100).hear([300]).start(), 300.0);
+        let mut harness = Harness::new(Playout::Spike);
+        assert_eq!(harness.settle(100).hear([300]).start(), 300.0);
         // var = |560 - 300 - 100| / 8 = 20, and then 10 + |560 - 280 - 300| / 8 = 12.5
-        assert_eq!(rig.hear([280, 280]).start(), 280.0);
+        assert_eq!(harness.hear([280, 280]).start(), 280.0);
         // var = 6.25 + 8 / 8 is under 7.875, so d = 280.5 and v = 3.5 / 8.
-        assert_eq!(rig.hear([284]).start(), 280.5 + 1.75);
+        assert_eq!(harness.hear([284]).start(), 280.5 + 1.75);
     }
 }

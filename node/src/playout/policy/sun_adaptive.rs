@@ -1,15 +1,15 @@
 //! `sun-adaptive`: Sun (2004), Algorithm 5. `fast-exp` while delay is too short to notice, and
 //! `min-delay` beyond that.
 
-use super::estimate::{Running, TalkspurtMinimum};
-use super::{Aim, Arrival, Context, Policy};
+use super::estimate::{RunningAverage, TalkspurtMinimum};
+use super::{Arrival, Context, Policy, Target};
 
 /// The delay that a conversation starts to suffer from.
 const THRESHOLD_MS: f64 = 150.0;
 
 #[derive(Default)]
 pub(super) struct SunAdaptive {
-    running: Running,
+    running: RunningAverage,
     minimum: TalkspurtMinimum,
 }
 
@@ -21,25 +21,25 @@ impl Policy for SunAdaptive {
         self.running.update(n, d);
     }
 
-    fn start(&mut self, _: &Context) -> Aim {
+    fn start(&mut self, _: &Context) -> Target {
         self.minimum.restart();
-        self.running.aim()
+        self.running.target()
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use crate::playout::policy::{Playout, rig::Rig};
+    use crate::playout::policy::{Playout, harness::Harness};
 
     #[test]
     fn a_short_path_rises_with_a_slow_frame() {
         // d = 0.75 * 60 + 0.25 * 100 = 70; v = 0.001998 * 30
-        assert_eq!(Rig::new(Playout::SunAdaptive).settle(60).hear([100]).start(), 70.24);
+        assert_eq!(Harness::new(Playout::SunAdaptive).settle(60).hear([100]).start(), 70.24);
     }
 
     #[test]
     fn a_long_path_keeps_to_its_minimum() {
         // d = 200; v = 0.001998 * 40
-        assert_eq!(Rig::new(Playout::SunAdaptive).settle(200).hear([240]).start(), 200.32);
+        assert_eq!(Harness::new(Playout::SunAdaptive).settle(200).hear([240]).start(), 200.32);
     }
 }

@@ -1,14 +1,14 @@
-//! Where this machine is on the network, and noticing when that changes.
+//! This machine's own addresses, and noticing a change of network.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::time::{Duration, Instant, SystemTime};
 
 use proto::limits::ADDRESSES;
 
-use super::claims::Scope;
+use super::candidates::Scope;
 
 /// A look costs four system calls, and leaves most of two seconds to be back in.
-const LOOK_PERIOD: Duration = Duration::from_millis(250);
+const POLL_PERIOD: Duration = Duration::from_millis(250);
 /// The steady clock stops during a suspend and the wall clock does not. No routine adjustment is this big.
 const SUSPEND: Duration = Duration::from_secs(2);
 
@@ -30,7 +30,7 @@ pub(super) async fn moved(coordinator: SocketAddr) {
     let source = source_towards(coordinator);
     loop {
         let (steady, wall) = (Instant::now(), SystemTime::now());
-        tokio::time::sleep(LOOK_PERIOD).await;
+        tokio::time::sleep(POLL_PERIOD).await;
         let slept = wall.elapsed().is_ok_and(|passed| passed > steady.elapsed() + SUSPEND);
         if slept || source_towards(coordinator) != source {
             return;

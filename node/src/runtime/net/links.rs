@@ -1,4 +1,4 @@
-//! The connections with the members that the node has named, and with nobody else.
+//! The direct QUIC connections with a node's neighbours.
 //!
 //! Two nodes that dial each other may get two connections, and more when one of them moves. Both read all of
 //! them. The node with the lower key sends on the newest; the other answers on whichever it last heard from;
@@ -9,165 +9,188 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use proto::control::Member;
-use proto::net::{Endpoint, canonical, peer_key};
-use proto::{NodeId, Span, Time};
+use proto::net::{canonical, link_version, peer_key};
+use proto::{NodeId, PublicKey, Span, Time, Version};
 use quinn::Connection;
 use tokio::time::timeout;
 
-use super::claims::Claims;
-use super::punch::{self, Target};
-use super::{News, Newsdesk, Task};
+use super::candidates::Candidates;
+use super::event::{NetEvent, NetEventSender, Task};
+use super::hole_punch::{self, Target};
+use super::socket::Tenant;
 
 /// How long a spare connection is still read: several round trips of the longest path.
 const OVERLAP: Span = Span::secs(2);
 /// The most connections with one member. A newer one puts out the oldest.
 const CONNECTIONS: usize = 4;
 /// A member's dial may outrun the coordinator's word of them, so an unknown key may wait this long.
-const LOBBY_WAIT: Span = Span::secs(3);
-const LOBBY_SEATS: usize = 16;
+const UNKNOWN_KEY_TIMEOUT: Span = Span::secs(3);
+const MAX_UNKNOWN_KEYS: usize = 16;
 /// A member who hangs up may not want this node yet; do not ring again at once.
 const REDIAL_PAUSE: Duration = Duration::from_millis(500);
 
-pub(in crate::runtime) struct Links {
+pub(super) struct Links {
     peers: BTreeMap<NodeId, Peer>,
-    lobby: VecDeque<(Time, Connection)>,
+    unknown: VecDeque<(Time, Connection)>,
     dialler: Dialler,
-    _acceptor: Task,
+    /// The versions of new connections, until the node is told.
+    pub agreed: Vec<(NodeId, Version)>,
 }
 
 struct Peer {
     member: Member,
     /// Oldest first; packets leave on the last.
-    lines: Vec<Line>,
+    connections: Vec<PeerConnection>,
     /// Whether this end chooses among them.
     leads: bool,
     dialling: Option<Task>,
+    /// The way to it, if it is on the same socket and needs no connection.
+    local: Option<NetEventSender>,
 }
 
-struct Line {
+struct PeerConnection {
     connection: Connection,
     since: Time,
     _reader: Task,
 }
 
 struct Dialler {
-    endpoint: Endpoint,
-    desk: Newsdesk,
-    claims: Claims,
+    tenant: Tenant,
+    candidates: Candidates,
     /// Where the coordinator sees this node, and where this node sees the coordinator.
     seen_at: Option<IpAddr>,
     coordinator: Option<IpAddr>,
 }
 
 impl Links {
-    pub(in crate::runtime) fn new(endpoint: Endpoint, desk: Newsdesk) -> Self {
+    pub(super) fn new(tenant: Tenant) -> Self {
         Self {
             peers: BTreeMap::new(),
-            lobby: VecDeque::new(),
-            _acceptor: Task::spawn(punch::accept(endpoint.clone(), desk.clone())),
-            dialler: Dialler { endpoint, desk, claims: Claims::default(), seen_at: None, coordinator: None },
+            unknown: VecDeque::new(),
+            agreed: Vec::new(),
+            dialler: Dialler { tenant, candidates: Candidates::default(), seen_at: None, coordinator: None },
         }
     }
 
     /// The two ends of the control connection, as the other end sees each.
-    pub(in crate::runtime) fn locate(&mut self, seen_at: Option<IpAddr>, coordinator: IpAddr) {
+    pub(super) fn locate(&mut self, seen_at: Option<IpAddr>, coordinator: IpAddr) {
         (self.dialler.seen_at, self.dialler.coordinator) = (seen_at, Some(coordinator));
     }
 
-    pub(in crate::runtime) fn link(&mut self, now: Time, member: Member) {
+    pub(super) fn link(&mut self, now: Time, member: Member) {
         let known = self.peers.remove(&member.id).filter(|peer| peer.member.key == member.key);
         let unmoved =
             |peer: &Peer| (peer.member.address, &peer.member.claimed) == (member.address, &member.claimed);
         let peer = match known {
             Some(peer) if unmoved(&peer) => peer,
             _ => Peer {
-                lines: known.map(|peer| peer.lines).unwrap_or_default(),
-                leads: self.dialler.endpoint.key() < member.key,
-                dialling: Some(self.dialler.dial(now, &member, Duration::ZERO)),
+                connections: known.map(|peer| peer.connections).unwrap_or_default(),
+                leads: self.dialler.tenant.endpoint.key() < member.key,
+                dialling: self.dialler.dial(now, &member, Duration::ZERO),
+                local: self.dialler.tenant.local(member.key),
                 member,
             },
         };
+        self.agreed.extend(peer.local.as_ref().map(|_| (peer.member.id, Version::NEWEST)));
         self.peers.insert(peer.member.id, peer);
-        for (since, connection) in std::mem::take(&mut self.lobby) {
-            self.seat(now, since, connection);
+        for (since, connection) in std::mem::take(&mut self.unknown) {
+            self.assign(now, since, connection);
         }
     }
 
-    pub(in crate::runtime) fn unlink(&mut self, peer: NodeId) {
+    pub(super) fn unlink(&mut self, peer: NodeId) {
         self.peers.remove(&peer);
     }
 
     /// Dials everybody afresh. The old connections stay until there are better, in case they still work.
-    pub(in crate::runtime) fn redial(&mut self, now: Time) {
+    pub(super) fn redial(&mut self, now: Time) {
         for peer in self.peers.values_mut() {
-            peer.dialling = Some(self.dialler.dial(now, &peer.member, Duration::ZERO));
+            peer.dialling = self.dialler.dial(now, &peer.member, Duration::ZERO);
         }
     }
 
-    pub(in crate::runtime) fn met(&mut self, now: Time, connection: Connection) {
-        self.seat(now, now, connection);
+    pub(super) fn add(&mut self, now: Time, connection: Connection) {
+        self.assign(now, now, connection);
     }
 
-    fn seat(&mut self, now: Time, since: Time, connection: Connection) {
+    fn assign(&mut self, now: Time, since: Time, connection: Connection) {
         let key = peer_key(&connection);
         let Some(peer) = self.peers.values_mut().find(|peer| Some(peer.member.key) == key) else {
-            if self.lobby.len() == LOBBY_SEATS {
-                self.lobby.pop_front();
+            if self.unknown.len() == MAX_UNKNOWN_KEYS {
+                self.unknown.pop_front();
             }
-            return self.lobby.push_back((since, connection));
+            return self.unknown.push_back((since, connection));
         };
         let address = canonical(connection.remote_address());
         tracing::debug!(peer = peer.member.profile.name.as_str(), %address, "connected directly");
         if connection.side().is_client() {
-            self.dialler.claims.answered(address.ip());
+            self.dialler.candidates.answered(address.ip());
         }
-        if peer.lines.len() == CONNECTIONS {
-            peer.lines.remove(0);
+        if peer.connections.len() == CONNECTIONS {
+            peer.connections.remove(0);
         }
-        let reader = read(peer.member.id, connection.clone(), since < now, self.dialler.desk.clone());
-        peer.lines.push(Line { connection, since: now, _reader: Task::spawn(reader) });
+        let reader =
+            read(peer.member.id, connection.clone(), since < now, self.dialler.tenant.events.clone());
+        self.agreed.push((peer.member.id, link_version(&connection)));
+        peer.connections.push(PeerConnection { connection, since: now, _reader: Task::spawn(reader) });
         peer.dialling = None;
     }
 
     /// Notes that a packet came over this connection, and says whether the connection is still wanted.
-    pub(in crate::runtime) fn heard(&mut self, peer: NodeId, connection: usize) -> bool {
+    pub(super) fn heard(&mut self, peer: NodeId, connection: usize) -> bool {
         let Some(peer) = self.peers.get_mut(&peer) else { return false };
-        let Some(index) = peer.lines.iter().position(|line| line.connection.stable_id() == connection) else {
+        let Some(index) = peer.connections.iter().position(|open| open.connection.stable_id() == connection)
+        else {
             return false;
         };
         if !peer.leads {
-            peer.lines[index..].rotate_left(1);
+            peer.connections[index..].rotate_left(1);
         }
         true
     }
 
-    pub(in crate::runtime) fn parted(&mut self, now: Time, peer: NodeId, connection: usize) {
+    pub(super) fn closed(&mut self, now: Time, peer: NodeId, connection: usize) {
         let Some(peer) = self.peers.get_mut(&peer) else { return };
-        peer.lines.retain(|line| line.connection.stable_id() != connection);
-        if peer.lines.is_empty() && peer.dialling.is_none() {
-            peer.dialling = Some(self.dialler.dial(now, &peer.member, REDIAL_PAUSE));
+        peer.connections.retain(|open| open.connection.stable_id() != connection);
+        if peer.connections.is_empty() && peer.dialling.is_none() {
+            peer.dialling = self.dialler.dial(now, &peer.member, REDIAL_PAUSE);
         }
     }
 
-    pub(in crate::runtime) fn send(&self, peer: NodeId, packet: Vec<u8>) {
-        if let Some(line) = self.peers.get(&peer).and_then(|peer| peer.lines.last()) {
-            line.connection.send_datagram(packet.into()).ok();
+    pub(super) fn send(&self, peer: NodeId, packet: Vec<u8>) {
+        let Some(peer) = self.peers.get(&peer) else { return };
+        if let Some(events) = &peer.local {
+            events.try_send(NetEvent::Local(self.dialler.tenant.endpoint.key(), packet)).ok();
+        } else if let Some(open) = peer.connections.last() {
+            open.connection.send_datagram(packet.into()).ok();
         }
+    }
+
+    pub(super) fn peer_with(&self, key: PublicKey) -> Option<NodeId> {
+        self.peers.values().find(|peer| peer.member.key == key).map(|peer| peer.member.id)
+    }
+
+    /// Closes every connection.
+    pub(super) fn into_tenant(self) -> Tenant {
+        self.dialler.tenant
     }
 
     /// Closes spare connections, and those of strangers. A connection closes when its last handle goes.
-    pub(in crate::runtime) fn tidy(&mut self, now: Time) {
-        self.lobby.retain(|(since, _)| now - *since < LOBBY_WAIT);
+    pub(super) fn tidy(&mut self, now: Time) {
+        self.unknown.retain(|(since, _)| now - *since < UNKNOWN_KEY_TIMEOUT);
         for peer in self.peers.values_mut().filter(|peer| peer.leads) {
-            if peer.lines.last().is_some_and(|line| now - line.since > OVERLAP) {
-                peer.lines.drain(..peer.lines.len() - 1);
+            if peer.connections.last().is_some_and(|open| now - open.since > OVERLAP) {
+                peer.connections.drain(..peer.connections.len() - 1);
             }
         }
     }
 }
 
 impl Dialler {
-    fn dial(&mut self, now: Time, member: &Member, after: Duration) -> Task {
+    fn dial(&mut self, now: Time, member: &Member, after: Duration) -> Option<Task> {
+        if self.tenant.local(member.key).is_some() {
+            return None;
+        }
         let proven = match self.coordinator {
             // The member is on the coordinator's own machine.
             Some(host) if member.address.ip().is_loopback() && !host.is_loopback() => {
@@ -175,17 +198,23 @@ impl Dialler {
             }
             _ => member.address,
         };
-        let target = Target { key: member.key, proven, claimed: self.claims.take(now, member, self.seen_at) };
-        Task::spawn(punch::dial(self.endpoint.clone(), target, after, self.desk.clone()))
+        let target =
+            Target { key: member.key, proven, claimed: self.candidates.take(now, member, self.seen_at) };
+        Some(Task::spawn(hole_punch::dial(
+            self.tenant.endpoint.clone(),
+            target,
+            after,
+            self.tenant.events.clone(),
+        )))
     }
 }
 
-async fn read(peer: NodeId, line: Connection, waited: bool, desk: Newsdesk) {
-    // Probes that sat in the lobby would be taken for a slow link.
-    while waited && matches!(timeout(Duration::ZERO, line.read_datagram()).await, Ok(Ok(_))) {}
-    let connection = line.stable_id();
-    while let Ok(packet) = line.read_datagram().await {
-        desk.send(News::Packet { peer, connection, packet }).await.ok();
+async fn read(peer: NodeId, open: Connection, waited: bool, events: NetEventSender) {
+    // Probes that waited for their key to be known would be taken for a slow link.
+    while waited && matches!(timeout(Duration::ZERO, open.read_datagram()).await, Ok(Ok(_))) {}
+    let connection = open.stable_id();
+    while let Ok(packet) = open.read_datagram().await {
+        events.send(NetEvent::Packet { peer, connection, packet }).await.ok();
     }
-    desk.send(News::Parted { peer, connection }).await.ok();
+    events.send(NetEvent::LinkClosed { peer, connection }).await.ok();
 }

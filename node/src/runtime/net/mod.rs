@@ -4,71 +4,129 @@
 //! its senders in turn, so a neighbour that floods delays and loses only its own packets.
 
 mod addresses;
-mod claims;
+mod candidates;
+mod connect;
 mod control;
+mod event;
+mod hole_punch;
 mod links;
-mod punch;
-mod reach;
+mod session;
+mod socket;
 #[cfg(test)]
 mod tests;
 
-use bytes::Bytes;
-use proto::NodeId;
+use std::time::Duration;
+
+use proto::Time;
 use proto::control::ToNode;
-use quinn::Connection;
-use tokio::task::{AbortHandle, JoinHandle};
+use proto::invite::Invite;
+use proto::message::CoordinatorMessage;
+use proto::net::{Identity, tunnel};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio::time::timeout;
 
-pub(super) use control::{Session, stay_in_room};
-pub(super) use links::Links;
+pub(super) use event::{NetEvent, Task};
+use links::Links;
+use session::ControlSession;
+pub use socket::SharedSocket;
 
-use super::Error;
+use super::clock::Clock;
+use super::error::Error;
+use crate::{Node, Output, Path};
 
-/// What the tasks tell the loop.
-pub(super) enum News {
-    /// A control stream is open.
-    Connected(Session),
-    Control(Box<ToNode>),
-    /// A datagram came from the coordinator.
-    Tunnelled(Bytes),
-    Disconnected,
-    /// The node cannot be in the room.
-    Failed(Error),
-    /// This machine has another address, or has slept.
-    Moved,
-    /// A handshake with another node is done, whoever dialled.
-    Met(Connection),
-    /// A datagram came over the connection with this stable id.
-    Packet {
-        peer: NodeId,
-        connection: usize,
-        packet: Bytes,
-    },
-    /// That connection has ended.
-    Parted {
-        peer: NodeId,
-        connection: usize,
-    },
+/// A few packets from every link. It is also the most that a flood can put ahead of another's packet.
+pub(super) const QUEUED_EVENTS: usize = 64;
+/// How long each step of a goodbye may take: a round trip of the longest path.
+const GOODBYE_TIMEOUT: Duration = Duration::from_millis(500);
+
+/// One node's connections.
+pub(super) struct Network {
+    pub events: mpsc::Receiver<NetEvent>,
+    links: Links,
+    session: Option<ControlSession>,
+    control: JoinHandle<()>,
+    _control: Task,
 }
 
-pub(super) type Newsdesk = tokio::sync::mpsc::Sender<News>;
-
-/// A task that ends when this is dropped.
-pub(super) struct Task(AbortHandle);
-
-impl Task {
-    pub(super) fn spawn(work: impl Future<Output = ()> + Send + 'static) -> Self {
-        Self::from(&tokio::spawn(work))
+impl Network {
+    /// Starts to join.
+    pub(super) fn start(socket: &SharedSocket, identity: &Identity, invite: Invite) -> Result<Self, Error> {
+        let (sender, events) = mpsc::channel(QUEUED_EVENTS);
+        let tenant = socket.add(identity, sender.clone()).ok_or(Error::KeyInUse)?;
+        let control = tokio::spawn(control::stay_in_room(tenant.endpoint.clone(), invite, sender));
+        Ok(Self { events, links: Links::new(tenant), session: None, _control: Task::from(&control), control })
     }
-}
 
-impl<T> From<&JoinHandle<T>> for Task {
-    fn from(task: &JoinHandle<T>) -> Self {
-        Self(task.abort_handle())
+    /// Tells the node of an event.
+    pub(super) fn handle(&mut self, now: Time, event: NetEvent, node: &mut Node) -> Result<(), Error> {
+        match event {
+            NetEvent::Packet { peer, connection, packet } => {
+                if self.links.heard(peer, connection) {
+                    node.handle_packet(now, Path { peer, tunnelled: false }, &packet);
+                }
+            }
+            NetEvent::Local(key, packet) => {
+                if let Some(peer) = self.links.peer_with(key) {
+                    node.handle_packet(now, Path { peer, tunnelled: false }, &packet);
+                }
+            }
+            NetEvent::Tunnelled(datagram) => {
+                if let Some((peer, packet)) = tunnel::unwrap(&datagram) {
+                    node.handle_packet(now, Path { peer, tunnelled: true }, packet);
+                }
+            }
+            NetEvent::Connected(session) => {
+                node.handle_session(now, self.session.insert(session).info.clone())
+            }
+            NetEvent::Control(message) => {
+                if let (CoordinatorMessage::V1(ToNode::Welcome(welcome)), Some(session)) =
+                    (&*message, &self.session)
+                {
+                    let own = welcome.roster.iter().find(|member| member.id == welcome.id);
+                    self.links.locate(own.map(|member| member.address.ip()), session.coordinator().ip());
+                }
+                node.handle_message(now, *message);
+            }
+            NetEvent::Disconnected => {
+                if self.session.take().is_some() {
+                    node.handle_disconnected(now);
+                }
+            }
+            NetEvent::Moved => self.links.redial(now),
+            NetEvent::Linked(connection) => self.links.add(now, connection),
+            NetEvent::LinkClosed { peer, connection } => self.links.closed(now, peer, connection),
+            NetEvent::Failed(error) => return Err(error),
+        }
+        Ok(())
     }
-}
 
-impl Drop for Task {
-    fn drop(&mut self) {
-        self.0.abort();
+    /// Carries out the node's outputs.
+    pub(super) fn perform(&mut self, clock: &mut Clock, node: &mut Node) {
+        while let Some(output) = node.poll_output() {
+            match (output, &self.session) {
+                (Output::Send(path, packet), _) if !path.tunnelled => self.links.send(path.peer, packet),
+                (Output::Send(path, packet), Some(session)) => session.tunnel(path.peer, &packet),
+                (Output::Control(message), Some(session)) => session.send(message),
+                (Output::Send(..) | Output::Control(_), None) => {}
+                (Output::Link(member), _) => self.links.link(clock.now(), member),
+                (Output::Unlink(peer), _) => self.links.unlink(peer),
+            }
+        }
+        self.links.agreed.drain(..).for_each(|(peer, version)| node.handle_linked(peer, version));
+    }
+
+    pub(super) fn tidy(&mut self, now: Time) {
+        self.links.tidy(now);
+    }
+
+    /// Gives the last messages time to leave.
+    pub(super) async fn close(mut self) {
+        self.events.close();
+        if self.session.take().is_some() {
+            timeout(GOODBYE_TIMEOUT, &mut self.control).await.ok();
+        }
+        self.control.abort();
+        timeout(GOODBYE_TIMEOUT, self.links.into_tenant().leave()).await.ok();
     }
 }

@@ -2,14 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
-use std::time::Duration;
 
-use proto::Time;
+use proto::NodeId;
 use proto::control::{Member, Profile};
-use proto::net::{Endpoint, Identity, Purpose, bind};
-use quinn::ConnectionError;
+use proto::net::{Endpoint, Purpose, bind};
+use quinn::{Connection, ConnectionError};
 use tokio::net::UdpSocket;
-use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout_at};
 
 use super::*;
@@ -17,7 +15,7 @@ use super::*;
 struct Host {
     endpoint: Endpoint,
     links: Links,
-    news: mpsc::Receiver<News>,
+    news: mpsc::Receiver<NetEvent>,
 }
 
 fn endpoint() -> Endpoint {
@@ -30,8 +28,10 @@ fn address(endpoint: &Endpoint) -> SocketAddr {
 
 impl Host {
     fn new() -> Self {
-        let (endpoint, (desk, news)) = (endpoint(), mpsc::channel(64));
-        Self { links: Links::new(endpoint.clone(), desk), endpoint, news }
+        let (socket, (events, news)) =
+            (SharedSocket::bind(([127, 0, 0, 1], 0).into()).unwrap(), mpsc::channel(64));
+        let tenant = socket.add(&Identity::random(), events).unwrap();
+        Self { endpoint: tenant.endpoint.clone(), links: Links::new(tenant), news }
     }
 
     /// Takes so many calls, and checks that the last puts out the first and no other.
@@ -41,8 +41,8 @@ impl Host {
             assert!(connections.iter().all(|line: &Connection| line.close_reason().is_none()));
             let dial = caller.dial(Purpose::Link, address(&self.endpoint), self.endpoint.key());
             connections.push(dial.await.unwrap());
-            let Some(News::Met(connection)) = self.news.recv().await else { panic!("no call came") };
-            self.links.met(Time::ORIGIN, connection);
+            let Some(NetEvent::Linked(connection)) = self.news.recv().await else { panic!("no call came") };
+            self.links.add(Time::ORIGIN, connection);
         }
         let end = timeout_at(Instant::now() + Duration::from_secs(40), connections[0].closed()).await;
         assert!(matches!(end, Ok(ConnectionError::ApplicationClosed(_))), "{end:?}");

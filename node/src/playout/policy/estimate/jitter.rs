@@ -8,7 +8,7 @@ use proto::Span;
 use quality::tseng::Table;
 
 use super::smooth;
-use crate::playout::policy::Aim;
+use crate::playout::policy::Target;
 
 /// The paper's α and β.
 const MEMORY: f64 = 0.8;
@@ -33,15 +33,15 @@ impl Jitter {
         self.mean_v = smooth(self.mean_v, self.v, MEMORY);
     }
 
-    /// The aim that makes the latest frame wait for `p`.
-    pub(crate) fn aim(&self, p: f64) -> Aim {
-        Aim::at(self.latest.unwrap_or_default() + Span::from_ms(p))
+    /// The target that makes the latest frame wait for `p`.
+    pub(crate) fn target(&self, p: f64) -> Target {
+        Target::at(self.latest.unwrap_or_default() + Span::from_ms(p))
     }
 
     /// How the latest frame would fare with a wait of `p`, after the trial of the frame before.
     pub(crate) fn try_wait(&self, p: f64, before: &Trial) -> Trial {
         let lost = f64::from(p <= self.v);
-        Trial { p, loss: smooth(before.loss, lost, LOSS_MEMORY), delay: self.aim(p).delay.as_ms() }
+        Trial { p, loss: smooth(before.loss, lost, LOSS_MEMORY), delay: self.target(p).delay.as_ms() }
     }
 
     /// The wait that follows from the trial of the frame before (Eq. 11).

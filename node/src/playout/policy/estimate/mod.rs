@@ -1,18 +1,18 @@
-//! What several policies know about past delays, kept once.
+//! Delay estimators that several policies share.
 
-mod calm;
 mod impairment;
 mod jitter;
 mod running;
+mod spike_free;
 mod weibull;
 mod window;
 
-pub(super) use calm::{Calm, SpikeLimits};
 pub(super) use impairment::least_impairing;
 pub(super) use jitter::{Jitter, Trial};
-pub(super) use running::{Running, TalkspurtMinimum};
+pub(super) use running::{RunningAverage, TalkspurtMinimum};
+pub(super) use spike_free::{SpikeFreeWindow, SpikeLimits};
 pub(super) use weibull::Weibull;
-pub(super) use window::Window;
+pub(super) use window::DelayWindow;
 
 /// One step of an exponentially weighted average, in which the past keeps the share `memory`.
 pub(super) fn smooth(average: f64, sample: f64, memory: f64) -> f64 {

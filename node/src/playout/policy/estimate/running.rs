@@ -6,7 +6,7 @@
 use proto::Span;
 
 use super::smooth;
-use crate::playout::policy::Aim;
+use crate::playout::policy::Target;
 
 /// The memory of the slow averages: about 500 frames.
 const ALPHA: f64 = 0.998_002;
@@ -16,13 +16,13 @@ const BETA: f64 = 0.75;
 const MU: f64 = 4.0;
 
 #[derive(Default)]
-pub(crate) struct Running {
+pub(crate) struct RunningAverage {
     pub d: f64,
     pub v: f64,
     seen: u32,
 }
 
-impl Running {
+impl RunningAverage {
     /// Until there are enough frames for this memory, an average is their plain mean. Otherwise the
     /// first frame would rule the first ten seconds.
     fn warmed(&self, memory: f64) -> f64 {
@@ -55,8 +55,8 @@ impl Running {
         self.seen = self.seen.saturating_add(1);
     }
 
-    pub(crate) fn aim(&self) -> Aim {
-        Aim::at(Span::from_ms(self.d + MU * self.v))
+    pub(crate) fn target(&self) -> Target {
+        Target::at(Span::from_ms(self.d + MU * self.v))
     }
 }
 

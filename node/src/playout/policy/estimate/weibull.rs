@@ -8,8 +8,10 @@ use proto::Span;
 
 /// The shortest delay has no excess, and so no logarithm; it is given this much, in ms.
 const LEAST_EXCESS: f64 = 0.1;
-/// From a tail heavier than any network's to no jitter at all.
-const SHAPES: (f64, f64) = (0.1, 10.0);
+/// The least shape that is tried.
+const MIN_SHAPE: f64 = 0.1;
+/// The greatest.
+const MAX_SHAPE: f64 = 10.0;
 /// Enough to find the shape within 0.001.
 const BISECTIONS: usize = 14;
 
@@ -30,7 +32,7 @@ impl Weibull {
         let mean_power = |shape: f64| mean(&|log| (shape * log).exp());
         let mean_log = mean(&|log| log);
 
-        let (mut low, mut high) = SHAPES;
+        let (mut low, mut high) = (MIN_SHAPE, MAX_SHAPE);
         for _ in 0..BISECTIONS {
             let shape = low.midpoint(high);
             if mean(&|log| (shape * log).exp() * log) / mean_power(shape) - shape.recip() < mean_log {

@@ -6,13 +6,13 @@ use proto::{Span, Time};
 
 use crate::playout::policy::Arrival;
 
-pub(crate) struct Window {
+pub(crate) struct DelayWindow {
     capacity: usize,
     oldest_first: VecDeque<(Time, Span)>,
     sorted: Vec<Span>,
 }
 
-impl Window {
+impl DelayWindow {
     pub(crate) fn of(capacity: usize) -> Self {
         Self { capacity, oldest_first: VecDeque::new(), sorted: Vec::new() }
     }
@@ -52,11 +52,11 @@ impl Window {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::playout::policy::rig::arrivals;
+    use crate::playout::policy::harness::arrivals;
 
     #[test]
     fn a_full_window_forgets_the_oldest_delay_not_the_smallest() {
-        let mut window = Window::of(3);
+        let mut window = DelayWindow::of(3);
         arrivals([30, 10, 40, 20]).for_each(|arrival| window.push(arrival));
         assert_eq!(window.sorted(), [10, 20, 40].map(Span::ms));
         assert_eq!([0.0, 0.5, 1.0].map(|share| window.quantile(share)), [10, 20, 40].map(Span::ms));

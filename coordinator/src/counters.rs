@@ -1,0 +1,52 @@
+//! The coordinator's counters, for its metrics.
+
+use std::collections::BTreeMap;
+
+use proto::control::Refusal;
+
+/// Counts since the start.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Counters {
+    /// Admissions, returns included.
+    pub joins: u64,
+    /// Refusals, by reason.
+    pub refusals: BTreeMap<&'static str, u64>,
+    /// Plans made.
+    pub plans: u64,
+    /// Bytes of link packets passed on.
+    pub tunnel_bytes: u64,
+    /// Link packets that were over a limit, or had nowhere to go.
+    pub tunnel_drops: u64,
+}
+
+impl Default for Counters {
+    /// The reasons worth an alert start at zero, or a rate would miss the first of each.
+    fn default() -> Self {
+        use Refusal::{Expired, Invalid, Misbehaved, RoomFull, TooManyRooms, Withdrawn};
+        let refusals =
+            [Invalid, Expired, Withdrawn, RoomFull, TooManyRooms, Misbehaved].map(|why| (reason(&why), 0));
+        Self { joins: 0, refusals: refusals.into(), plans: 0, tunnel_bytes: 0, tunnel_drops: 0 }
+    }
+}
+
+impl Counters {
+    pub(crate) fn count(&mut self, refusal: &Refusal) {
+        *self.refusals.entry(reason(refusal)).or_default() += 1;
+    }
+}
+
+fn reason(refusal: &Refusal) -> &'static str {
+    match refusal {
+        Refusal::Invalid => "invalid",
+        Refusal::Expired => "expired",
+        Refusal::Withdrawn => "withdrawn",
+        Refusal::NameTaken(_) => "name_taken",
+        Refusal::RoomFull => "room_full",
+        Refusal::TooManyJoins => "too_many_joins",
+        Refusal::TooManyRooms => "too_many_rooms",
+        Refusal::Removed => "removed",
+        Refusal::RoomClosed => "room_closed",
+        Refusal::Misbehaved => "misbehaved",
+        Refusal::Elsewhere => "elsewhere",
+    }
+}

@@ -1,0 +1,208 @@
+//! Drives the [`Coordinator`]: gives it a lock and a clock, and carries out its actions.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard};
+
+use prometheus::{Histogram, HistogramOpts};
+use proto::invite::Invite;
+use proto::message::CoordinatorMessage;
+use proto::net::tunnel;
+use proto::{Name, Span, Time};
+use tokio::sync::{Notify, mpsc, oneshot};
+use tokio::time::Instant;
+use tracing::warn;
+
+use super::inviter::wall_clock;
+use super::{Inviter, ServerConfig, State, StateError};
+use crate::{Connection, Coordinator, Output, Settings};
+
+/// The way to one node. Dropping it ends the session, once the queue has been sent.
+pub(super) struct SessionHandle {
+    pub(super) quic: quinn::Connection,
+    pub(super) queue: mpsc::Sender<CoordinatorMessage>,
+    pub(super) _open: oneshot::Sender<()>,
+}
+
+struct Core {
+    coordinator: Coordinator,
+    sessions: HashMap<Connection, SessionHandle>,
+    connections_made: u64,
+}
+
+/// What every task of a running coordinator shares.
+pub(super) struct Driver {
+    core: Mutex<Core>,
+    started: Instant,
+    deadline_is_nearer: Notify,
+    invite_file: Option<PathBuf>,
+    state: State,
+    pub(super) inviter: Inviter,
+    pub(super) planning: Histogram,
+}
+
+impl Driver {
+    pub(super) fn new(config: &ServerConfig, state: State, inviter: Inviter) -> Result<Self, StateError> {
+        let ServerConfig { planner, max_rooms, .. } = *config;
+        let settings = Settings { planner, max_rooms, secret: state.secret().clone() };
+        let mut coordinator = Coordinator::new(settings, Time::ORIGIN, wall_clock());
+        coordinator.add_bans(state.bans()?);
+        let driver = Self {
+            core: Mutex::new(Core { coordinator, sessions: HashMap::new(), connections_made: 0 }),
+            started: Instant::now(),
+            deadline_is_nearer: Notify::new(),
+            invite_file: config.invite_file.clone(),
+            state,
+            inviter,
+            planning: planning_histogram(),
+        };
+        driver.write_invite_file()?;
+        Ok(driver)
+    }
+
+    /// Calls the state machine, and does what it then asks.
+    pub(super) fn with<T>(&self, call: impl FnOnce(&mut Coordinator, Time) -> T) -> T {
+        let mut core = self.core();
+        let now = Time::ORIGIN + Span::from(self.started.elapsed());
+        let deadline = core.coordinator.poll_timeout();
+        core.coordinator.set_wall_clock(now, wall_clock());
+
+        let outcome = call(&mut core.coordinator, now);
+        while let Some(action) = core.coordinator.poll_output() {
+            core.perform(now, action);
+        }
+        if core.coordinator.poll_timeout().is_some_and(|next| deadline.is_none_or(|was| next < was)) {
+            self.deadline_is_nearer.notify_one();
+        }
+        outcome
+    }
+
+    /// Wakes the state machine whenever it is due.
+    pub(super) async fn run_timers(&self) {
+        loop {
+            let deadline = self.with(|coordinator, now| {
+                let (start, plans) = (Instant::now(), coordinator.counters().plans);
+                coordinator.handle_timeout(now);
+                if coordinator.counters().plans > plans {
+                    self.planning.observe(start.elapsed().as_secs_f64());
+                }
+                coordinator.poll_timeout()
+            });
+            let nearer = self.deadline_is_nearer.notified();
+            match deadline.map(|time| self.started + (time - Time::ORIGIN).to_duration()) {
+                Some(deadline) => _ = tokio::time::timeout_at(deadline, nearer).await,
+                None => nearer.await,
+            }
+        }
+    }
+
+    pub(super) fn attach(&self, session: SessionHandle) -> Connection {
+        let mut core = self.core();
+        core.connections_made += 1;
+        let connection = Connection(core.connections_made);
+        core.sessions.insert(connection, session);
+        connection
+    }
+
+    pub(super) fn detach(&self, connection: Connection) {
+        self.core().sessions.remove(&connection);
+        self.with(|coordinator, now| coordinator.handle_disconnected(now, connection));
+    }
+
+    pub(super) fn rooms(&self) -> Vec<Name> {
+        self.core().coordinator.rooms().cloned().collect()
+    }
+
+    pub(super) fn default_invite(&self) -> Invite {
+        self.inviter.default_invite(self.core().coordinator.bans())
+    }
+
+    /// Keeps the bans for the next run, and replaces the invite in its file if they withdrew it.
+    pub(super) fn save_bans(&self) -> Result<(), StateError> {
+        let bans = self.core().coordinator.bans().clone();
+        self.state.save_bans(&bans)?;
+        self.write_invite_file()
+    }
+
+    fn write_invite_file(&self) -> Result<(), StateError> {
+        let Some(path) = &self.invite_file else { return Ok(()) };
+        self.state.save_invite(path, &self.default_invite())
+    }
+
+    fn core(&self) -> MutexGuard<'_, Core> {
+        self.core.lock().expect("the state machine has not panicked")
+    }
+}
+
+/// From a room of five to a full one on a slow machine.
+const PLANNING_SECONDS: [f64; 9] = [0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0];
+
+fn planning_histogram() -> Histogram {
+    let config =
+        HistogramOpts::new("planning_seconds", "Time taken by each round of planning that gave a plan.");
+    Histogram::with_opts(config.buckets(PLANNING_SECONDS.into())).expect("the buckets ascend")
+}
+
+impl Core {
+    fn perform(&mut self, now: Time, action: Output) {
+        match action {
+            Output::Send(connection, message) => {
+                let Some(session) = self.sessions.get(&connection) else { return };
+                if session.queue.try_send(message).is_err() {
+                    warn!(address = %session.quic.remote_address(), "dropped a node that does not read");
+                    self.sessions.remove(&connection);
+                    self.coordinator.handle_disconnected(now, connection);
+                }
+            }
+            Output::Tunnel { to, from, packet } => {
+                if let Some(session) = self.sessions.get(&to) {
+                    session.quic.send_datagram(tunnel::wrap(from, &packet)).ok();
+                }
+            }
+            Output::Close(connection) => _ = self.sessions.remove(&connection),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proto::control::{Hello, Profile, SecondPaths, ToCoordinator, ToNode};
+    use proto::net::{Endpoint, Identity, Purpose, bind};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_node_whose_queue_is_full_is_dropped_and_the_others_are_told() {
+        let socket = bind(([127, 0, 0, 1], 0).into()).unwrap();
+        let (address, state) = (socket.local_addr().unwrap(), State::ephemeral());
+        let inviter = Inviter::new(&state, &[], Some(address)).unwrap();
+        let driver = Driver::new(&ServerConfig::default(), state, inviter).unwrap();
+        let endpoint = Endpoint::new(socket, &Identity::random(), Purpose::Control).unwrap();
+        let accept = async { endpoint.quic().accept().await.unwrap().await.unwrap() };
+        let (_dialled, quic) = tokio::join!(endpoint.dial(Purpose::Control, address, endpoint.key()), accept);
+
+        let join = |name: &str, places| {
+            let ((queue, inbox), (_open, closed)) = (mpsc::channel(places), oneshot::channel());
+            let connection = driver.attach(SessionHandle { quic: quic.clone(), queue, _open });
+            let hello = Hello {
+                token: driver.default_invite().token,
+                profile: Profile { name: name.parse().unwrap(), relay: false, recording: false },
+                addresses: Vec::new(),
+                former: None,
+                max_upload: None,
+                second_paths: SecondPaths::default(),
+            };
+            driver.with(|coordinator, now| {
+                coordinator.handle_connected(now, connection, Identity::random().public(), address);
+                coordinator.handle_message(now, connection, ToCoordinator::Hello(hello));
+            });
+            (inbox, closed)
+        };
+        let ((_unread, mut deaf), (mut inbox, mut reader)) = (join("deaf", 1), join("reader", 8));
+        assert_eq!(deaf.try_recv(), Err(oneshot::error::TryRecvError::Closed));
+        assert_eq!(reader.try_recv(), Err(oneshot::error::TryRecvError::Empty));
+        let news = [inbox.try_recv().unwrap(), inbox.try_recv().unwrap()];
+        use CoordinatorMessage::V1;
+        assert!(matches!(news, [V1(ToNode::Welcome(_)), V1(ToNode::Vanished(_))]), "{news:?}");
+    }
+}

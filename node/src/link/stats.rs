@@ -1,0 +1,123 @@
+//! Receive statistics of a link: delay, jitter and loss.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use proto::audio::FRAME;
+use proto::packet::Serial;
+use proto::{Span, Time};
+
+use super::LossModel;
+
+/// How far back the delay figures look.
+const DELAY_WINDOW: Span = Span::secs(10);
+/// Delays are kept no closer than this, so that speech does not outweigh the probes around it.
+const DELAY_SPACING: Span = Span::ms(50);
+const MOST_DELAYS: usize = (DELAY_WINDOW.as_micros() / DELAY_SPACING.as_micros()) as usize;
+/// How long a loss is remembered. Bursts are rare, and one forgotten is one not guarded against.
+const LOSS_MEMORY: Span = Span::secs(45);
+/// A longer gap is an outage. No copy could bridge it, so it says nothing about which copies to ask for.
+const OUTAGE: Span = Span::ms(400);
+/// The burstiness to assume before any burst is seen.
+const PRIOR_BURSTINESS: f64 = 0.5;
+/// How many losses that assumption is worth.
+const PRIOR_LOSSES: f64 = 2.0;
+
+#[derive(Default)]
+pub(super) struct LinkStats {
+    /// The newest packet's number, and when it was sent.
+    newest: Option<(i64, Time)>,
+    delays: VecDeque<(Time, Span)>,
+    /// When packets came again after the link had seemed dead. Those sent before show the stall, not the path.
+    pub revived: Option<Time>,
+    /// Counts that fade over [`LOSS_MEMORY`].
+    packets: f64,
+    lost: f64,
+    /// The runs of loss among packets a frame apart, and the packets in them.
+    bursts: f64,
+    lost_in_bursts: f64,
+}
+
+impl LinkStats {
+    /// Counts a packet, and gives the numbers of those missing just before it.
+    pub(super) fn count(&mut self, sequence: Serial, sent: Time, delay: Span) -> Range<i64> {
+        let (last, last_sent) = self.newest.unwrap_or((0, sent - OUTAGE));
+        let number = sequence.widen(last);
+        let elapsed = sent - last_sent;
+        if elapsed.abs() < OUTAGE && number <= last {
+            // It was overtaken, and counted as lost.
+            if number < last {
+                self.lost = (self.lost - 1.0).max(0.0);
+            }
+            return 0..0;
+        }
+        self.newest = Some((number, sent));
+        let held_up = self.revived.is_some_and(|at| sent < at);
+        if self.delays.back().is_none_or(|&(at, _)| !held_up && (sent - at).abs() >= DELAY_SPACING) {
+            self.delays.push_back((sent, delay));
+            self.delays.retain(|&(at, _)| (sent - at).abs() < DELAY_WINDOW);
+            // Times of sending are the neighbour's word, and need not advance.
+            self.delays.drain(..self.delays.len().saturating_sub(MOST_DELAYS));
+        }
+        let missing = last + 1..number;
+        if elapsed.abs() >= OUTAGE {
+            return 0..0;
+        }
+
+        let fade = (-elapsed.as_secs().max(0.0) / LOSS_MEMORY.as_secs()).exp();
+        let lost = (number - last - 1).min(64) as f64;
+        let bursty = lost > 0.0 && elapsed / (number - last) < FRAME * 2;
+        self.packets = self.packets * fade + lost + 1.0;
+        self.lost = self.lost * fade + lost;
+        self.bursts = self.bursts * fade + f64::from(bursty);
+        self.lost_in_bursts = self.lost_in_bursts * fade + f64::from(bursty) * lost;
+        missing
+    }
+
+    /// The median delay, and how much later the 95th percentile is.
+    pub(super) fn delay_and_jitter(&self) -> (Span, Span) {
+        let mut delays: Vec<Span> = self.delays.iter().map(|&(_, delay)| delay.max(Span::ZERO)).collect();
+        delays.sort_unstable();
+        let at = |percent: usize| delays.get(delays.len() * percent / 100).copied().unwrap_or_default();
+        (at(50), at(95) - at(50))
+    }
+
+    pub(super) fn losses(&self) -> LossModel {
+        let (usual, weight) = (PRIOR_BURSTINESS, PRIOR_LOSSES);
+        LossModel {
+            share: self.lost / self.packets.max(1.0),
+            burstiness: (self.lost_in_bursts - self.bursts + usual * weight) / (self.lost_in_bursts + weight),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn metered(numbers: impl Iterator<Item = i64>, spacing: Span) -> LinkStats {
+        let mut stats = LinkStats::default();
+        for number in numbers {
+            stats.count(Serial::of(number), Time::ORIGIN + spacing * number, Span::ms(40 + number % 10));
+        }
+        stats
+    }
+
+    #[test]
+    fn five_lost_in_every_hundred_is_five_per_cent_in_bursts_of_five() {
+        let losses = metered((0..70_000).filter(|number| number % 100 >= 5), FRAME).losses();
+        assert!((losses.share - 0.05).abs() < 0.003, "{losses:?}");
+        assert!((losses.burstiness - 0.8).abs() < 0.01, "{losses:?}");
+    }
+
+    #[test]
+    fn reordering_duplicates_and_an_outage_are_not_loss() {
+        let numbers = (0..200).map(|number| number ^ 1).chain([199, 199]).chain(400..500);
+        assert!(metered(numbers.skip(2), FRAME).losses().share < 0.001);
+    }
+
+    #[test]
+    fn jitter_is_the_95th_percentile_above_the_median() {
+        assert_eq!(metered(0..100, Span::ms(100)).delay_and_jitter(), (Span::ms(45), Span::ms(4)));
+    }
+}

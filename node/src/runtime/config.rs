@@ -1,0 +1,54 @@
+//! The configuration of a call.
+
+use std::path::PathBuf;
+
+use audio::{Loudspeaker, Microphone};
+use proto::invite::Invite;
+use proto::net::Identity;
+
+use super::net::SharedSocket;
+use super::sound::Stage;
+use crate::Settings;
+
+/// All that a [`Call`](super::Call) is made from. Start with [`new`](Self::new), and set the fields that you need.
+#[non_exhaustive]
+pub struct CallConfig {
+    /// The room, and the right to enter it.
+    pub invite: Invite,
+    /// Who the node is, and how it behaves.
+    pub settings: Settings,
+    /// The socket to use. By default the call has one of its own, on any free port.
+    pub socket: Option<SharedSocket>,
+    /// The key to be known by. By default it is a new one.
+    pub identity: Identity,
+    /// Where its speech comes from.
+    pub microphone: Option<Microphone>,
+    /// Where the mix goes.
+    pub loudspeaker: Option<Box<dyn Loudspeaker>>,
+    /// Your own processing between the microphone and the node.
+    pub stage: Option<Box<dyn Stage>>,
+    /// The folder to save the mix and each speaker's track in. The room is told.
+    pub record: Option<PathBuf>,
+    /// The folder to save each link's delays and losses in.
+    pub trace: Option<PathBuf>,
+    /// Whether to leave when the microphone's input ends.
+    pub leave_at_end: bool,
+}
+
+impl CallConfig {
+    /// A call with no sound in or out.
+    pub fn new(invite: Invite, settings: Settings) -> Self {
+        Self {
+            invite,
+            settings,
+            socket: None,
+            identity: Identity::random(),
+            microphone: None,
+            loudspeaker: None,
+            stage: None,
+            record: None,
+            trace: None,
+            leave_at_end: false,
+        }
+    }
+}

@@ -1,0 +1,119 @@
+//! Passes a call's events and status to the log, screens, subscribers and recorders.
+
+use std::collections::BTreeMap;
+use std::io;
+
+use proto::audio::Block;
+use proto::{Name, NodeId, Span, Time};
+use tokio::sync::{mpsc, watch};
+use tracing::{info, warn};
+
+use super::recording::{Recorder, Tracer};
+use crate::{Advice, Event, Node, Snapshot, Status};
+
+/// The same advice is logged no more often than this.
+const ADVICE_PERIOD: Span = Span::secs(60);
+
+#[derive(Default)]
+pub(super) struct Observers {
+    pub(super) status: watch::Sender<Status>,
+    pub(super) snapshot: watch::Sender<Snapshot>,
+    /// Whether the node has ever been let in. Until then there is no call to record.
+    admitted: bool,
+    /// When each advice was last logged.
+    advised: BTreeMap<Advice, Time>,
+    pub(super) subscribers: Vec<mpsc::Sender<Event>>,
+    pub(super) recorder: Option<Recorder>,
+    pub(super) tracer: Option<Tracer>,
+    names: BTreeMap<NodeId, Name>,
+    /// How each peer was last said to be linked.
+    ways: BTreeMap<NodeId, &'static str>,
+}
+
+impl Observers {
+    pub(super) fn tell(&mut self, event: &Event) {
+        match event {
+            Event::Welcomed { room, .. } => {
+                info!(room = room.as_str(), "in the room");
+                self.admitted = true;
+            }
+            Event::Joined(member) => {
+                let profile = &member.profile;
+                let news = match (profile.relay, profile.recording) {
+                    (_, true) => "joined, and is recording",
+                    (true, _) => "joined as a relay",
+                    _ => "joined",
+                };
+                info!(name = profile.name.as_str(), "{news}");
+                self.names.insert(member.id, profile.name.clone());
+            }
+            Event::Left(member) => {
+                info!(name = member.profile.name.as_str(), "left");
+                self.names.remove(&member.id);
+                self.ways.remove(&member.id);
+            }
+            &Event::Packet { from, sent, delay, lost } => {
+                if let Some(tracer) = &mut self.tracer
+                    && let Some(name) = self.names.get(&from)
+                {
+                    tracer.packet(name, sent, delay, lost);
+                }
+            }
+            _ => {}
+        }
+        for subscriber in &self.subscribers {
+            subscriber.try_send(event.clone()).ok();
+        }
+    }
+
+    /// Records a block that the loudspeaker will play `at` that time, and each speaker's part of it.
+    pub(super) fn played<'a>(
+        &mut self,
+        at: Time,
+        mix: &Block,
+        tracks: impl Iterator<Item = (NodeId, &'a Block)>,
+    ) {
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| self.admitted) {
+            recorder.played(at, mix, tracks.filter_map(|(id, track)| Some((self.names.get(&id)?, track))));
+        }
+    }
+
+    /// Renews what is being watched.
+    pub(super) fn publish(&self, now: Time, node: &Node) {
+        if !self.status.is_closed() {
+            self.status.send_replace(node.status(now));
+        }
+        if !self.snapshot.is_closed() {
+            self.snapshot.send_replace(node.snapshot(now));
+        }
+    }
+
+    /// Logs advice, and the links that have come, gone or changed their way.
+    pub(super) fn review(&mut self, now: Time, status: &Snapshot) {
+        const UNLINKED: &str = "link lost";
+        if let Some(advice) = status.advice
+            && self.advised.get(&advice).is_none_or(|&at| now - at > ADVICE_PERIOD)
+        {
+            self.advised.insert(advice, now);
+            warn!("{advice}");
+        }
+        for peer in &status.peers {
+            let way = match peer.link {
+                Some(link) if link.inbound.tunnelled => "linked through the coordinator",
+                Some(_) => "linked directly",
+                None => UNLINKED,
+            };
+            if self.ways.insert(peer.id, way).unwrap_or(UNLINKED) != way {
+                let protocol = status.details[&peer.id].link_version.map(|version| version.number());
+                let delay_ms = peer.link.map(|link| link.inbound.delay.as_ms().round() as i64);
+                info!(name = peer.profile.name.as_str(), delay_ms, protocol, "{way}");
+            }
+        }
+    }
+
+    /// Waits until the files are written.
+    pub(super) fn finish(self) -> io::Result<()> {
+        let recorded = self.recorder.map_or(Ok(()), Recorder::finish);
+        recorded.and(self.tracer.map_or(Ok(()), Tracer::finish))
+    }
+}

@@ -1,0 +1,74 @@
+//! New files with names that participants chose.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use proto::Name;
+
+use audio::wav::cannot_write;
+
+/// The most files of one call. Somebody who keeps coming back under new names must not use up the disk.
+pub(super) const FILES: usize = 2 * proto::limits::ROOM_SIZE;
+
+/// Where one call's files of one kind go. A second call into the same folder gets `NAME.2.EXTENSION`.
+pub(super) struct Folder {
+    path: PathBuf,
+    suffix: String,
+}
+
+impl Folder {
+    pub(super) fn open(path: &Path, extension: &str) -> io::Result<Self> {
+        let listing = fs::create_dir_all(path).and_then(|()| fs::read_dir(path));
+        let call_of = |file: String| {
+            let stem = file.strip_suffix(extension)?.strip_suffix('.')?;
+            Some(stem.rsplit_once('.').and_then(|(_, call)| call.parse::<u16>().ok()).unwrap_or(1))
+        };
+        let files = listing.map_err(|cause| cannot_write(path, cause))?.flatten();
+        let suffix = match files.filter_map(|file| call_of(file.file_name().into_string().ok()?)).max() {
+            Some(last) => format!(".{}.{extension}", u32::from(last) + 1),
+            None => format!(".{extension}"),
+        };
+        let folder = Self { path: path.into(), suffix };
+        // Files are made as they are needed, which is too late to learn that they cannot be.
+        fs::remove_file(folder.create("trial".into())?.1)?;
+        Ok(folder)
+    }
+
+    /// A file that did not exist before.
+    pub(super) fn create(&self, mut stem: String) -> io::Result<(File, PathBuf)> {
+        loop {
+            let path = self.path.join(format!("{stem}{}", self.suffix));
+            match File::create_new(&path) {
+                Ok(file) => return Ok((file, path)),
+                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => stem.push('_'),
+                Err(cause) => return Err(cannot_write(&path, cause)),
+            }
+        }
+    }
+}
+
+/// The start of a file's name. The prefix keeps it from being an option, a hidden file or a device.
+pub(super) fn stem(prefix: &str, name: &Name) -> String {
+    format!("{prefix}-{}", name.as_str().replace(|c: char| !c.is_alphanumeric() && c != '-', "_"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_name_leaves_the_folder_or_takes_anothers_file() {
+        let home = tempfile::tempdir().unwrap();
+        let create = |folder: &Folder, name: &str| {
+            let (_, path) = folder.create(stem("track", &name.parse().unwrap())).unwrap();
+            path.strip_prefix(home.path()).unwrap().to_str().unwrap().to_owned()
+        };
+        let first = Folder::open(home.path(), "wav").unwrap();
+        assert_eq!(create(&first, "../../x"), "track-______x.wav");
+        assert_eq!(create(&first, "São Paulo"), "track-São_Paulo.wav");
+        assert_eq!(create(&first, "São/Paulo"), "track-São_Paulo_.wav");
+        assert_eq!(create(&Folder::open(home.path(), "wav").unwrap(), "oslo"), "track-oslo.2.wav");
+        assert_eq!(create(&Folder::open(home.path(), "wav").unwrap(), "lima"), "track-lima.3.wav");
+    }
+}

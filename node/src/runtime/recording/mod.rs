@@ -1,0 +1,35 @@
+//! Recording a call to files: its sound, and its links' traces.
+
+mod folder;
+mod record;
+mod trace;
+
+use std::io;
+
+pub(super) use record::Recorder;
+pub(super) use trace::Tracer;
+
+use audio::BackgroundWriter;
+
+/// A spool whose failure is no reason to hang up: it is logged at once, and returned at the end.
+struct BestEffortWriter<T> {
+    writer: BackgroundWriter<T>,
+    outcome: io::Result<()>,
+}
+
+impl<T: Send + 'static> BestEffortWriter<T> {
+    fn new(writer: BackgroundWriter<T>) -> Self {
+        Self { writer, outcome: Ok(()) }
+    }
+
+    fn push(&mut self, item: T) {
+        if let Err(failure) = self.writer.push(item) {
+            tracing::error!("saving has stopped, and the call goes on: {failure}");
+            self.outcome = Err(failure);
+        }
+    }
+
+    fn finish(self) -> io::Result<()> {
+        self.outcome.and(self.writer.finish())
+    }
+}

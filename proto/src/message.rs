@@ -1,0 +1,144 @@
+//! The control stream's messages in any version: those of protocol 1, and the extensions of protocol 2.
+//!
+//! In protocol 1 a message is a [`control`](crate::control) type in bincode. In protocol 2 it opens with a byte:
+//! 0 before the same, and 1 before an extension in CBOR (RFC 8949). CBOR names its variants and fields, so a reader
+//! skips those that it does not know.
+//!
+//! To add a message, add a variant here. To add a field, give it `#[serde(default)]`. Rename neither.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::control::{ToCoordinator, ToNode};
+use crate::{DecodeError, PublicKey, Version, codec};
+
+const V1_MESSAGE: u8 = 0;
+const EXTENSION: u8 = 1;
+
+/// From a node to its coordinator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum NodeMessage {
+    /// A message of protocol 1.
+    #[serde(skip)]
+    V1(ToCoordinator),
+    /// An extension that this build cannot read. It is ignored.
+    Unknown,
+}
+
+/// From a coordinator to a node.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum CoordinatorMessage {
+    /// A message of protocol 1.
+    #[serde(skip)]
+    V1(ToNode),
+    /// More about some members. It comes just before the message that puts them in the roster, and at any change.
+    Details(Vec<MemberDetails>),
+    /// An extension that this build cannot read. It is ignored.
+    Unknown,
+}
+
+/// What protocol 2 adds to a [`Member`](crate::control::Member).
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MemberDetails {
+    /// Whose they are.
+    pub key: PublicKey,
+    /// The version of its control stream, and so the newest that it can be sent through the tunnel.
+    pub version: Version,
+}
+
+impl MemberDetails {
+    /// Those of a member who has said nothing more.
+    pub fn new(key: PublicKey, version: Version) -> Self {
+        Self { key, version }
+    }
+}
+
+/// The messages of one direction.
+pub trait Message: Sized {
+    /// Its bytes on a stream of this version; none if that version has no such message.
+    fn encode(&self, version: Version) -> Option<Vec<u8>>;
+
+    /// The message that is exactly these bytes, on a stream of this version.
+    fn decode(bytes: &[u8], version: Version) -> Result<Self, DecodeError>;
+}
+
+macro_rules! messages {
+    ($($message:ident extends $v1:ident),*) => {$(
+        impl Message for $message {
+            fn encode(&self, version: Version) -> Option<Vec<u8>> {
+                match (self, version) {
+                    (Self::V1(message), Version::V1) => Some(codec::encode(message)),
+                    (Self::V1(message), _) => Some(codec::encode(&(V1_MESSAGE, message))),
+                    (_, Version::V1) => None,
+                    (extension, _) => Some([vec![EXTENSION], codec::encode_cbor(extension)].concat()),
+                }
+            }
+
+            fn decode(bytes: &[u8], version: Version) -> Result<Self, DecodeError> {
+                match (bytes, version) {
+                    (message, Version::V1) | ([V1_MESSAGE, message @ ..], _) => codec::decode(message).map(Self::V1),
+                    _ => Ok(extension(bytes).unwrap_or(Self::Unknown)),
+                }
+            }
+        }
+
+        impl From<$v1> for $message {
+            fn from(message: $v1) -> Self {
+                Self::V1(message)
+            }
+        }
+    )*};
+}
+messages!(NodeMessage extends ToCoordinator, CoordinatorMessage extends ToNode);
+
+fn extension<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    codec::decode_cbor(bytes.strip_prefix(&[EXTENSION])?)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::NodeId;
+
+    fn read(extension: serde_json::Value) -> CoordinatorMessage {
+        let bytes = [vec![EXTENSION], codec::encode_cbor(&extension)].concat();
+        CoordinatorMessage::decode(&bytes, Version::V2).unwrap()
+    }
+
+    fn details() -> CoordinatorMessage {
+        CoordinatorMessage::Details(vec![MemberDetails::new(PublicKey([7; 32]), Version::V2)])
+    }
+
+    #[test]
+    fn a_stream_of_protocol_1_has_the_released_bytes_and_no_extensions() {
+        let left = ToNode::Left(NodeId::new(3));
+        let message = CoordinatorMessage::from(left.clone());
+        assert_eq!(message.encode(Version::V1), Some(codec::encode(&left)));
+        assert_eq!(details().encode(Version::V1), None);
+        for (message, version) in
+            [(&message, Version::V1), (&message, Version::V2), (&details(), Version::V2)]
+        {
+            assert_eq!(
+                &CoordinatorMessage::decode(&message.encode(version).unwrap(), version).unwrap(),
+                message
+            );
+        }
+    }
+
+    #[test]
+    fn a_later_versions_fields_messages_and_encodings_are_skipped() {
+        let key = [7_u8; 32];
+        assert_eq!(
+            read(json!({ "Details": [{ "key": key, "avatar": { "hat": [1, 2] }, "version": 2 }] })),
+            details()
+        );
+        assert_eq!(read(json!({ "Applause": { "seconds": 3 } })), CoordinatorMessage::Unknown);
+        assert_eq!(NodeMessage::decode(&[9, 9, 9], Version::V2).unwrap(), NodeMessage::Unknown);
+        assert!(NodeMessage::decode(&[V1_MESSAGE, 9], Version::V2).is_err());
+    }
+}
