@@ -16,8 +16,8 @@ COPY --from=build /out/bin/turnwise /usr/local/bin/turnwise
 COPY --from=build --chown=65532:65532 /out/empty /var/lib/turnwise
 COPY --from=build --chown=65532:65532 /out/empty /run/turnwise
 USER 65532:65532
-ENV TURNWISE_STATE_DIR=/var/lib/turnwise TURNWISE_HTTP=127.0.0.1:8080
-EXPOSE 7400/udp
+ENV TURNWISE_STATE_DIR=/var/lib/turnwise TURNWISE_KEY_DIR=/var/lib/turnwise/node TURNWISE_HTTP=127.0.0.1:8080
+EXPOSE 7400/udp 7400/tcp
 HEALTHCHECK --interval=5s --start-period=30s CMD ["turnwise", "health"]
 ENTRYPOINT ["turnwise"]
 CMD ["coordinator"]

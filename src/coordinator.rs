@@ -1,6 +1,6 @@
 //! `turnwise coordinator`: holds rooms until it is told to stop.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
@@ -9,13 +9,13 @@ use clap::builder::RangedU64ValueParser;
 use coordinator::planner::Planner;
 use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State};
 
-use crate::address::{http_address, udp_address};
+use crate::address::{http_address, network, udp_address};
 use crate::logging;
 use crate::signal::stop_signal;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The UDP address that nodes connect to
+    /// The address that nodes connect to, for UDP and for TCP
     #[arg(long, env = "TURNWISE_LISTEN", value_name = "ADDR", default_value = "[::]:7400", value_parser = udp_address)]
     listen: SocketAddr,
     #[command(flatten)]
@@ -29,6 +29,10 @@ pub(crate) struct Args {
     /// Share rooms with the other coordinators that have this key, through this Redis
     #[arg(long, env = "TURNWISE_REDIS", value_name = "URL", hide_env_values = true)]
     redis: Option<String>,
+    /// Believe the X-Forwarded-For of the reverse proxy at this address, or in this network
+    #[arg(long, env = "TURNWISE_TRUSTED_PROXY", value_name = "IP[/BITS]", value_delimiter = ',', value_parser = network)]
+    trusted_proxy: Vec<ipnet::IpNet>,
+
     /// How to plan who forwards to whom: trees, greedy, mesh or star
     #[arg(long, env = "TURNWISE_PLANNER", value_name = "NAME", default_value_t)]
     planner: Planner,
@@ -57,9 +61,7 @@ pub(crate) struct Home {
 
 impl Home {
     pub(crate) fn state_dir(&self) -> anyhow::Result<PathBuf> {
-        let xdg = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-        let base = xdg.or_else(|| Some(std::env::home_dir()?.join(".local/state")));
-        let directory = self.state_dir.clone().or(base.map(|base| base.join("turnwise")));
+        let directory = self.state_dir.clone().or_else(|| crate::platform::state_dir("turnwise"));
         directory.context("there is no home directory to keep the key in; give --state-dir")
     }
 }
@@ -82,15 +84,21 @@ async fn serve(args: Args) -> anyhow::Result<()> {
     (config.planner, config.public_addresses) = (args.planner, args.home.public_address);
     (config.invite_file, config.http, config.redis) = (args.invite_file, args.http, args.redis);
     (config.max_rooms, config.max_connections) = (args.max_rooms, args.max_connections);
+    config.trusted_proxies = args.trusted_proxy;
     let server = Server::open(config, state, socket).await?;
 
     // Anything but a terminal may be a log, and an invite is a secret.
     if io::stdout().is_terminal() {
-        println!("\nTo join the room \"{DEFAULT_ROOM}\":\n\n  turnwise join {}\n", server.invite());
+        let mut greeting =
+            format!("\nTo join the room \"{DEFAULT_ROOM}\":\n\n  turnwise join {}\n\n", server.invite());
         if let Some(address) = server.http_address() {
-            println!("The live page is at http://{address}/. Sign in with any name, and as the password:\n");
-            println!("  the line in {:?}\n", directory.join("admin-token"));
+            greeting += &format!(
+                "The live page is at http://{address}/. Sign in with any name, and as the password:\n\n"
+            );
+            greeting += &format!("  the line in {:?}\n\n", directory.join("admin-token"));
         }
+        // The terminal may be paused.
+        std::thread::spawn(move || io::stdout().write_all(greeting.as_bytes()));
     }
     server.run(stop).await;
     Ok(())

@@ -10,13 +10,18 @@ use crate::coordinator::Home;
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The room. It opens when the first person joins
-    #[arg(long, value_name = "NAME", default_value = DEFAULT_ROOM)]
+    #[arg(long, value_name = "NAME", default_value = DEFAULT_ROOM, value_parser = room)]
     room: Name,
     /// How long the invite lets people in, such as 90m or 7d, or "never"
     #[arg(long, value_name = "TIME", default_value = "24h")]
     expires: Lifetime,
     #[command(flatten)]
     home: Home,
+}
+
+/// A name that is too long in bytes is shortened, the same way each time.
+fn room(text: &str) -> Result<Name, proto::DisplayNameError> {
+    text.parse().or_else(|_| Ok(text.parse::<proto::DisplayName>()?.short()))
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {

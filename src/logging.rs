@@ -27,7 +27,7 @@ enum Format {
 impl Args {
     /// Starts logging. Call it once.
     pub(crate) fn init(&self) {
-        let lines = fmt::layer().with_writer(std::io::stderr).with_target(false);
+        let lines = fmt::layer().with_writer(|| crate::log_writer::LogWriter).with_target(false);
         match self.log_format {
             Format::Text => self.init_into(lines),
             Format::Json => self.init_into(lines.json().flatten_event(true)),

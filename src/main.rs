@@ -12,10 +12,12 @@ mod devices;
 mod health;
 mod invite;
 mod lab;
+mod log_writer;
 mod logging;
 mod manual;
 mod node;
 mod plan;
+mod platform;
 mod same_file;
 mod signal;
 mod terminal;
@@ -59,6 +61,7 @@ enum Command {
 
 fn main() -> ExitCode {
     report_panics_on_a_plain_terminal();
+    platform::sharpen_timers();
     let command = Cli::parse().command;
     let logs_json = match &command {
         Command::Coordinator(args) => args.logging.is_json(),
@@ -76,6 +79,7 @@ fn main() -> ExitCode {
         Command::Health(args) => health::run(args),
         Command::Manual(args) => manual::run(args),
     };
+    log_writer::drain();
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         // Whoever read the output, such as `head`, has seen enough.

@@ -8,12 +8,12 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use node::runtime::{Call, CallConfig, Remote, SharedSocket, serve_metrics};
+use node::runtime::{Call, CallConfig, Remote, SharedSocket, serve_node_metrics};
 use node::summary::Summary;
 use node::{Equalize, Input, Playout, Repair, Request, SecondPath, Settings, Status};
 use proto::control::Profile;
 use proto::invite::Invite;
-use proto::{Bitrate, Name};
+use proto::{Bitrate, DisplayName};
 use tokio::sync::watch;
 
 use crate::address::{http_address, udp_address};
@@ -36,7 +36,11 @@ pub(crate) struct Args {
     invite_file: Option<PathBuf>,
     /// What the others see you as [default: your login name, or a relay's host name]
     #[arg(long, env = "TURNWISE_NAME")]
-    name: Option<Name>,
+    name: Option<DisplayName>,
+    /// Where the node keeps its key and pass for each invite [default: ~/.local/state/turnwise-node]
+    #[arg(long, env = "TURNWISE_KEY_DIR", value_name = "DIR")]
+    key_dir: Option<PathBuf>,
+
     /// Only forward for others: neither speak nor listen
     #[arg(long, env = "TURNWISE_RELAY_ONLY", value_parser = clap::builder::FalseyValueParser::new())]
     relay_only: bool,
@@ -115,6 +119,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<()> {
     let mut config = CallConfig::new(args.invite()?, args.settings());
     config.socket = Some(SharedSocket::bind(args.network.listen)?);
+    config.credentials = args.key_dir.or_else(|| crate::platform::state_dir("turnwise-node"));
     if !args.relay_only {
         args.sound.open(&mut config)?;
     }
@@ -124,19 +129,17 @@ async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<
     let me = Profile { recording: config.record.is_some(), ..config.settings.profile.clone() };
     let call = Call::with_config(config)?;
     if let Some(address) = args.network.http {
-        let address = serve_metrics(address, call.status())?;
+        let address = serve_node_metrics(address, call.snapshots())?;
         tracing::info!(%address, "serving metrics");
     }
     leave_at(stop, call.remote());
-    // Without a screen it stays as it was set, so that `nohup` works.
-    if log_buffer.is_some() {
-        leave_at(hangup_signal()?, call.remote());
-    }
+    leave_at(hangup_signal()?, call.remote());
     let summary = (!args.relay_only).then(|| tokio::spawn(summarize(call.status())));
     let screen = log_buffer.map(|log_buffer| Screen::open(me, &call, log_buffer)).transpose();
     let screen = screen.context("cannot take the terminal over; --plain does without")?;
     let outcome = call.run().await.inspect(|_| tracing::info!("hung up"));
     drop(screen);
+    crate::log_writer::drain();
     if let Some(summary) = summary {
         for line in summary.await?.lines() {
             match args.logging.is_json() {
@@ -181,7 +184,8 @@ impl Args {
     }
 
     fn settings(&self) -> Settings {
-        let mut settings = Settings::new(self.name.clone().unwrap_or_else(|| default_name(self.relay_only)));
+        let mut settings =
+            Settings::named(self.name.clone().unwrap_or_else(|| default_name(self.relay_only)));
         settings.profile.relay = self.relay_only;
         settings.input = if self.relay_only { Input::Line } else { self.sound.input() };
         settings.max_upload = self.network.max_upload.map(Bitrate::kbps);
@@ -202,10 +206,10 @@ fn read_invite(path: &Path) -> anyhow::Result<Invite> {
     Ok(String::from_utf8_lossy(&bytes).parse()?)
 }
 
-fn default_name(relay: bool) -> Name {
+fn default_name(relay: bool) -> DisplayName {
     let variable = |name| std::env::var(name).ok();
     let login = variable("USER").or(variable("USERNAME")).filter(|_| !relay);
-    let host = std::fs::read_to_string("/etc/hostname").ok().or(variable("COMPUTERNAME"));
+    let host = gethostname::gethostname().into_string().ok();
     let fallback = if relay { "relay" } else { "guest" };
     let mut names = [login, host, Some(fallback.into())].into_iter().flatten();
     names.find_map(|name| name.parse().ok()).expect("the fallback is a name")

@@ -17,11 +17,23 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     })
 }
 
-/// Ready when the terminal is closed.
+/// Ready when the terminal is closed, unless the process was started to ignore that, as by `nohup`.
 #[cfg(unix)]
+#[expect(unsafe_code)]
 pub(crate) fn hangup_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut hangup = signal(SignalKind::hangup())?;
-    Ok(async move { _ = hangup.recv().await })
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only fills it in.
+    let is_ignored = unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &raw mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    };
+    let hangup = (!is_ignored).then(|| signal(SignalKind::hangup())).transpose()?;
+    Ok(async move {
+        match hangup {
+            Some(mut hangup) => _ = hangup.recv().await,
+            None => std::future::pending().await,
+        }
+    })
 }
 
 #[cfg(not(unix))]
@@ -29,7 +41,8 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     Ok(async { _ = tokio::signal::ctrl_c().await })
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
 pub(crate) fn hangup_signal() -> io::Result<impl Future<Output = ()>> {
-    Ok(std::future::pending())
+    let mut close = tokio::signal::windows::ctrl_close()?;
+    Ok(async move { _ = close.recv().await })
 }

@@ -20,6 +20,9 @@ mod system {
     mod redis;
     mod released;
     mod report;
+    mod restarts;
+    mod roaming;
+    mod tcp;
     mod terminal;
     mod testbed;
     mod trace;

@@ -99,8 +99,16 @@ impl Server {
     pub async fn start(options: Options, state: State, socket: Socket) -> Result<Self, StartError> {
         let Options { planner, public_addresses, invite_file, http, redis, max_rooms, max_connections } =
             options;
-        let config =
-            ServerConfig { planner, public_addresses, invite_file, http, redis, max_rooms, max_connections };
+        let config = ServerConfig {
+            planner,
+            public_addresses,
+            invite_file,
+            http,
+            redis,
+            max_rooms,
+            max_connections,
+            ..ServerConfig::default()
+        };
         Self::open(config, state, socket).await
     }
 }

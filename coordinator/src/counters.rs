@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use proto::control::Refusal;
 
+/// The one reason that is no [`Refusal`], since it comes before the handshake.
+pub(crate) const TOO_MANY_CONNECTIONS: &str = "too_many_connections";
+
 /// Counts since the start.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Counters {
@@ -25,7 +28,13 @@ impl Default for Counters {
         use Refusal::{Expired, Invalid, Misbehaved, RoomFull, TooManyRooms, Withdrawn};
         let refusals =
             [Invalid, Expired, Withdrawn, RoomFull, TooManyRooms, Misbehaved].map(|why| (reason(&why), 0));
-        Self { joins: 0, refusals: refusals.into(), plans: 0, tunnel_bytes: 0, tunnel_drops: 0 }
+        Self {
+            joins: 0,
+            refusals: refusals.into_iter().chain([(TOO_MANY_CONNECTIONS, 0)]).collect(),
+            plans: 0,
+            tunnel_bytes: 0,
+            tunnel_drops: 0,
+        }
     }
 }
 
@@ -35,7 +44,7 @@ impl Counters {
     }
 }
 
-fn reason(refusal: &Refusal) -> &'static str {
+pub(crate) fn reason(refusal: &Refusal) -> &'static str {
     match refusal {
         Refusal::Invalid => "invalid",
         Refusal::Expired => "expired",

@@ -2,6 +2,7 @@
 //!
 //! [`Coordinator`] is the logic, with no I/O and no clock. [`runtime`] puts it on a network.
 
+mod bans;
 mod compat;
 mod counters;
 mod machine;

@@ -15,12 +15,17 @@ pub(crate) struct Headcount {
     pub participants: usize,
     /// Those that only forward.
     pub relays: usize,
+    /// Those of either kind that have no UDP.
+    #[serde(skip)]
+    pub over_tcp: usize,
 }
 
 impl Headcount {
     pub(crate) fn of(room: &room::Room) -> Self {
         let relays = room.present().filter(|seat| seat.member.profile.relay).count();
-        Self { participants: room.present().count() - relays, relays }
+        let over_tcp =
+            room.present().filter(|seat| seat.details.transport == proto::message::Transport::Tcp).count();
+        Self { participants: room.present().count() - relays, relays, over_tcp }
     }
 }
 
@@ -46,7 +51,7 @@ pub struct Node {
     pub id: u16,
     /// Its name.
     pub name: Name,
-    /// Where the coordinator sees it.
+    /// Where the coordinator sees it; `0.0.0.0:0` over TCP.
     pub address: SocketAddr,
     /// False if it has lost the coordinator, though it may still be in the call.
     pub connected: bool,

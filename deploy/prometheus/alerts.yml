@@ -16,7 +16,7 @@ groups:
           summary: "{{ $labels.instance }} has lost Redis. No room can open or move."
 
       - alert: TurnwiseCoordinatorFull
-        expr: increase(turnwise_refusals_total{reason=~"room_full|too_many_rooms"}[10m]) > 0
+        expr: increase(turnwise_refusals_total{reason=~"room_full|too_many_rooms|too_many_connections"}[10m]) > 0
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} is turning people away: {{ $labels.reason }}."

@@ -4,8 +4,8 @@
 
 use std::panic;
 
-use libfuzzer_sys::fuzz_target;
 use audio::AudioFile;
+use libfuzzer_sys::fuzz_target;
 
 /// Half a second. A few bytes of FLAC can hold minutes of silence.
 const BLOCKS: usize = 50;

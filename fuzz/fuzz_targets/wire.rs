@@ -15,9 +15,10 @@ use proto::audio::BLOCK;
 use proto::control::{
     Hello, LinkFigures, Member, Profile, Report, SecondPaths, ToCoordinator, ToNode, Token, Welcome,
 };
+use proto::message::{CoordinatorMessage, Message, NodeMessage};
 use proto::net::tunnel;
 use proto::plan::{Route, Routes};
-use proto::{Name, NodeId, PublicKey, Span, Time, decode};
+use proto::{DecodeError, Name, NodeId, PublicKey, Span, Time, Version, decode};
 
 /// The first three are those in `proto/src/golden.txt`, so that its messages fit the call.
 const IDS: [NodeId; 4] = [NodeId::new(0x0a01), NodeId::new(0x0b02), NodeId::new(0x0c03), NodeId::new(0x0d04)];
@@ -55,6 +56,10 @@ fn steps(mut input: &[u8]) -> impl Iterator<Item = Step<'_>> {
     std::iter::from_fn(next).take(STEPS)
 }
 
+fn either_version<T: Message>(bytes: &[u8]) -> Result<T, DecodeError> {
+    T::decode(bytes, Version::V1).or_else(|_| T::decode(bytes, Version::V2))
+}
+
 fn room() -> Name {
     "main".parse().unwrap()
 }
@@ -88,9 +93,9 @@ fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
     node.handle_control(now, ToNode::Routes(routes));
 
     for Step { way, peer, pause, message } in steps {
-        match (way, decode::<ToNode>(message), tunnel::unwrap(message)) {
+        match (way, either_version::<CoordinatorMessage>(message), tunnel::unwrap(message)) {
             (0, _, _) => node.handle_packet(now, Path { peer: IDS[peer], tunnelled: false }, message),
-            (1, Ok(message), _) => node.handle_control(now, message),
+            (1, Ok(message), _) => node.handle_message(now, message),
             (2, _, Some((peer, packet))) => node.handle_packet(now, Path { peer, tunnelled: true }, packet),
             (3, _, _) => node.handle_disconnected(now),
             _ => {}
@@ -135,8 +140,8 @@ fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>)
     }
 
     for Step { way, peer, pause, message } in steps {
-        match (way, decode::<ToCoordinator>(message), tunnel::unwrap(message)) {
-            (0, Ok(message), _) => coordinator.handle_message(now, connections[peer], message),
+        match (way, either_version::<NodeMessage>(message), tunnel::unwrap(message)) {
+            (0, Ok(message), _) => coordinator.handle_node_message(now, connections[peer], message),
             // No fuzzer can sign a token, so this way lends it one.
             (1, Ok(ToCoordinator::Hello(hello)), _) => {
                 connections[peer] = connect(&mut coordinator, now, peer);

@@ -87,6 +87,10 @@ impl Network {
         self.cut.clear();
     }
 
+    pub(crate) fn is_cut(&self, a: usize, b: usize) -> bool {
+        self.cut.contains(&(a, b))
+    }
+
     pub(crate) fn round_trip(&self, a: usize, b: usize) -> Span {
         (self.delay[a][b] + self.delay[b][a]).max(LOCAL_DELAY * 2)
     }

@@ -22,7 +22,7 @@ pub(crate) mod runtime {
         pipe_loudspeaker, pipe_microphone, read_audio, wav_loudspeaker,
     };
 
-    pub use super::{DeviceChoice, Options, Sound, device_loudspeaker, device_microphone};
+    pub use super::{DeviceChoice, Options, Sound, device_loudspeaker, device_microphone, serve_metrics};
     pub use crate::Cleanup;
 }
 
@@ -129,6 +129,14 @@ impl Call {
         Options { record: config.record, trace: config.trace, leave_at_end: config.leave_at_end } = options;
         Self::with_config(config)
     }
+}
+
+/// [`serve_node_metrics`](crate::runtime::serve_node_metrics) from [`Call::status`].
+pub fn serve_metrics(
+    address: SocketAddr,
+    status: tokio::sync::watch::Receiver<crate::Status>,
+) -> std::io::Result<SocketAddr> {
+    crate::runtime::serve_node_metrics(address, status)
 }
 
 impl Remote {

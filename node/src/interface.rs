@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use proto::control::Member;
-use proto::message::NodeMessage;
+use proto::message::{NodeMessage, Transport};
 use proto::packet::Serial;
 use proto::{Name, NodeId, Span, Time, Version};
 
@@ -48,12 +48,14 @@ impl Latency {
 pub struct Session {
     /// The version that it agreed.
     pub version: Version,
+    /// What it runs over.
+    pub transport: Transport,
     /// The node's own addresses, as far as the driver knows them.
     pub addresses: Vec<SocketAddr>,
 }
 
 impl Session {
-    /// One of this version, with no addresses.
+    /// One of this version, over UDP and with no addresses.
     pub fn new(version: Version) -> Self {
         Self { version, ..Self::default() }
     }
@@ -65,7 +67,8 @@ impl Session {
 pub struct EncodedFrame {
     /// Its place in its speaker's time, in frames. Like an RTP timestamp, it counts silence and lost frames too.
     pub index: i64,
-    /// Its level in dB relative to full scale, which is all that the node knows of its sound.
+    /// Its level in dB relative to full scale, which is all that the node knows of its sound. In a frame
+    /// that is received, it is the speaker's recent loudness.
     pub level_db: f32,
     /// Whether its first sending was lost, and it came by redundancy or retransmission.
     pub repaired: bool,

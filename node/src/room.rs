@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, Welcome};
 use proto::limits::{ADDRESSES, ROOM_SIZE};
-use proto::message::MemberDetails;
+use proto::message::{MemberDetails, Transport};
 use proto::{Name, NodeId, PublicKey, Span, Time, Version};
 
 use crate::settings::{SecondPath, Settings};
@@ -19,8 +19,9 @@ pub(crate) struct Room {
     pub place: Option<(Name, NodeId)>,
     /// Whether a coordinator has welcomed it on the connection that it has now.
     pub coordinated: bool,
-    /// The version of its latest control stream.
+    /// The version and the transport of its latest control stream.
     pub version: Version,
+    pub transport: Transport,
     pub digest: Digest,
     members: BTreeMap<NodeId, Entry>,
     /// These come ahead of their members, and so are kept apart.
@@ -33,6 +34,8 @@ struct Entry {
     member: Member,
     /// Since when the coordinator has not known of it.
     unplanned: Option<Time>,
+    /// Whether it is out of reach while there is no coordinator. It is not listed then, but its link is still tried.
+    absent: bool,
 }
 
 impl Room {
@@ -42,11 +45,17 @@ impl Room {
             place: None,
             coordinated: false,
             version: Version::V1,
+            transport: Transport::Udp,
             details: BTreeMap::new(),
             digest: Digest::default(),
             members: BTreeMap::new(),
             reported: None,
         }
+    }
+
+    /// Whether it has been without a coordinator for longer than a reconnection takes.
+    pub(crate) fn is_orphaned(&self, now: Time) -> bool {
+        !self.coordinated && self.reported.as_ref().is_none_or(|(at, _)| now - *at > REPORT_PERIOD * 3)
     }
 
     pub(crate) fn me(&self) -> Option<NodeId> {
@@ -93,20 +102,46 @@ impl Room {
         self.details.extend(details.into_iter().take(ROOM_SIZE).map(|details| (details.key, details)));
     }
 
-    /// The newest version that both this node and a member speak, going by the coordinator's word.
-    pub(crate) fn version_with(&self, member: &Member) -> Version {
-        self.details.get(&member.key).map_or(Version::V1, |details| details.version.min(self.version))
+    pub(crate) fn details(&self, member: &Member) -> Option<&MemberDetails> {
+        self.details.get(&member.key)
     }
 
-    /// Whether the member is new.
+    /// Whether either end of the tunnel to a member is TCP.
+    pub(crate) fn tunnels_over_tcp(&self, id: NodeId) -> bool {
+        let theirs = self.member(id).and_then(|member| self.details(member)).map(|details| details.transport);
+        self.transport == Transport::Tcp || theirs == Some(Transport::Tcp)
+    }
+
+    /// The newest version that both this node and a member speak, going by the coordinator's word.
+    pub(crate) fn version_with(&self, member: &Member) -> Version {
+        self.details(member).map_or(Version::V1, |details| details.version.min(self.version))
+    }
+
+    /// Whether the member is new to the list.
     pub(crate) fn add(&mut self, member: Member) -> bool {
         // Members that the coordinator has lost stay for a while, beside those who take their places.
         let fits = self.members.len() < 2 * ROOM_SIZE || self.members.contains_key(&member.id);
-        fits && self.members.insert(member.id, Entry { member, unplanned: None }).is_none()
+        fits && self
+            .members
+            .insert(member.id, Entry { member, unplanned: None, absent: false })
+            .is_none_or(|old| old.absent)
     }
 
+    /// Gives the member, if it was listed.
     pub(crate) fn remove(&mut self, id: NodeId) -> Option<Member> {
-        self.members.remove(&id).map(|entry| entry.member)
+        self.members.remove(&id).filter(|entry| !entry.absent).map(|entry| entry.member)
+    }
+
+    /// Gives the member, if this changes whether it is listed.
+    pub(crate) fn set_absent(&mut self, id: NodeId, absent: bool) -> Option<Member> {
+        let entry = self.members.get_mut(&id).filter(|entry| entry.absent != absent)?;
+        entry.absent = absent;
+        Some(entry.member.clone())
+    }
+
+    /// The members that the user is shown.
+    pub(crate) fn listed(&self) -> impl Iterator<Item = &Member> {
+        self.members.values().filter(|entry| !entry.absent).map(|entry| &entry.member)
     }
 
     pub(crate) fn mark_unplanned(&mut self, now: Time, id: NodeId) {

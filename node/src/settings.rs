@@ -3,7 +3,7 @@
 use std::fmt;
 
 use proto::control::Profile;
-use proto::{Bitrate, Name};
+use proto::{Bitrate, DisplayName, Name};
 
 use crate::{Cleanup, Playout};
 
@@ -13,6 +13,8 @@ use crate::{Cleanup, Playout};
 pub struct Settings {
     /// Who it is to the others.
     pub profile: Profile,
+    /// Its whole name, if that in the profile is a short form. See [`Settings::named`].
+    pub full_name: Option<DisplayName>,
     /// What its microphone gives, and so what is done to that.
     pub input: Input,
     /// How it hands received speech over.
@@ -30,10 +32,17 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The defaults, for a participant who has typed this name.
+    pub fn named(name: DisplayName) -> Self {
+        let short = name.short();
+        Self { full_name: (short.as_str() != name.as_str()).then_some(name), ..Self::new(short) }
+    }
+
     /// The defaults, for a participant of this name.
     pub fn new(name: Name) -> Self {
         Self {
             profile: Profile { name, relay: false, recording: false },
+            full_name: None,
             input: Input::default(),
             delivery: Delivery::default(),
             playout: Playout::default(),

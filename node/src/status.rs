@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Deref;
 
 use proto::control::{LinkFigures, Profile, Silence};
+use proto::message::Transport;
 use proto::packet::Serial;
-use proto::{Bitrate, Name, NodeId, Share, Span, Version};
+use proto::{Bitrate, DisplayName, Name, NodeId, Share, Span, Version};
 use quality::predictor::Harms;
 
 use crate::cleanup::Advice;
@@ -20,8 +21,29 @@ pub struct Snapshot {
     pub advice: Option<Advice>,
     /// The version of its latest control stream.
     pub version: Version,
+    /// What that stream runs over.
+    pub transport: Transport,
     /// More about each of [`Status::peers`].
     pub details: BTreeMap<NodeId, PeerDetails>,
+}
+
+impl Snapshot {
+    /// A peer's whole name.
+    pub fn name_of<'a>(&'a self, peer: &'a PeerStatus) -> &'a str {
+        let full_name = self.details.get(&peer.id).and_then(|details| details.full_name.as_ref());
+        full_name.map_or(peer.profile.name.as_str(), DisplayName::as_str)
+    }
+
+    /// Whether the node was in a call, and now has neither a coordinator nor a link.
+    pub fn is_cut_off(&self) -> bool {
+        self.room.is_some() && !self.coordinated && self.peers.iter().all(|peer| peer.link.is_none())
+    }
+}
+
+impl From<Status> for Snapshot {
+    fn from(status: Status) -> Self {
+        Self { status, ..Self::default() }
+    }
 }
 
 impl Deref for Snapshot {
@@ -38,6 +60,10 @@ impl Deref for Snapshot {
 pub struct PeerDetails {
     /// The version of the link with them, if one works.
     pub link_version: Option<Version>,
+    /// What their control stream runs over.
+    pub transport: Transport,
+    /// Their whole name, if that in their profile is a short form.
+    pub full_name: Option<DisplayName>,
 }
 
 /// The main part of a [`Snapshot`].

@@ -18,6 +18,8 @@ const VERSION: u8 = 1;
 /// Catches accidents only. Against forgery the token is signed.
 const CHECKSUM_BYTES: usize = 4;
 
+/// More than the longest invite has.
+const MAX_DIGITS: usize = 4096;
 /// The most coordinators that an invite lists.
 pub const COORDINATORS: usize = 8;
 
@@ -65,10 +67,15 @@ fn seal(mut bytes: Vec<u8>) -> String {
     format!("{SCHEME}{}", BASE32_NOPAD.encode(&bytes).to_ascii_lowercase())
 }
 
-fn unseal(base32: &str) -> Option<Vec<u8>> {
-    let mut bytes = BASE32_NOPAD.decode(base32.to_ascii_uppercase().as_bytes()).ok()?;
-    let checksum = bytes.split_off(bytes.len().checked_sub(CHECKSUM_BYTES)?);
-    digest(&SHA256, &bytes).as_ref().starts_with(&checksum).then_some(bytes)
+/// The content of the invite that the text starts with. Only its checksum shows where it ends.
+fn unseal(text: &str) -> Option<Vec<u8>> {
+    let digits = text.bytes().take(MAX_DIGITS).take_while(|digit| matches!(digit, b'a'..=b'z' | b'2'..=b'7'));
+    let digits = Vec::from_iter(digits).to_ascii_uppercase();
+    (1..=digits.len()).find_map(|length| {
+        let mut bytes = BASE32_NOPAD.decode(&digits[..length]).ok()?;
+        let checksum = bytes.split_off(bytes.len().checked_sub(CHECKSUM_BYTES)?);
+        digest(&SHA256, &bytes).as_ref().starts_with(&checksum).then_some(bytes)
+    })
 }
 
 impl fmt::Display for Invite {
@@ -84,9 +91,11 @@ impl FromStr for Invite {
         // Whatever a chat or a mail program adds is neither a letter nor a digit.
         let mut text = text.to_ascii_lowercase();
         text.retain(|c| c.is_ascii_alphanumeric() || c == ':');
-        let (_, base32) = text.rsplit_once(SCHEME).ok_or(InviteError::NotOne)?;
+        let (_, rest) = text.split_once(SCHEME).ok_or(InviteError::NotOne)?;
+        // Of several invites, as in a thread of mail, the last counts.
+        let bytes = rest.rsplit(SCHEME).find_map(unseal);
 
-        let invite: Self = match unseal(base32).as_deref() {
+        let invite: Self = match bytes.as_deref() {
             Some([VERSION, fields @ ..]) => decode(fields).map_err(|_| InviteError::Damaged)?,
             Some(&[version, ..]) if version > VERSION => return Err(InviteError::Newer(version)),
             _ => return Err(InviteError::Damaged),
@@ -130,6 +139,8 @@ mod tests {
             format!("> `{head}\n> {tail}`"),
             format!("{head}\u{200b}-\u{a0} {tail}"),
             GOLDEN.to_uppercase(),
+            format!("{GOLDEN} see you at 3"),
+            format!("turnwise: join {head}\n{tail}\n\n-- \nSent with turnwise: 1 call at 10:30"),
         ] {
             assert_eq!(pasted.parse(), Ok(invite()), "{pasted}");
         }

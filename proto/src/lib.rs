@@ -8,6 +8,7 @@ mod codec;
 #[cfg(feature = "net")]
 mod compat;
 pub mod control;
+mod display_name;
 #[cfg(test)]
 mod golden;
 mod id;
@@ -25,6 +26,7 @@ mod units;
 mod version;
 
 pub use codec::{DecodeError, decode, encode};
+pub use display_name::{DisplayName, DisplayNameError};
 pub use id::{NodeId, PublicKey};
 pub use name::{Name, NameError};
 pub use quota::Quota;

@@ -4,6 +4,9 @@
 pub const MESSAGE_BYTES: usize = 128 * 1024;
 /// The longest name of a person or a room, in bytes.
 pub const NAME_BYTES: usize = 64;
+/// The longest [`DisplayName`](crate::DisplayName), in characters.
+pub const NAME_CHARACTERS: usize = 64;
+
 /// The most nodes in a room, relays included.
 pub const ROOM_SIZE: usize = 100;
 /// The most links that a node keeps. Smaller rooms measure every pair.

@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::control::{ToCoordinator, ToNode};
-use crate::{DecodeError, PublicKey, Version, codec};
+use crate::{DecodeError, DisplayName, PublicKey, Version, codec};
 
 const V1_MESSAGE: u8 = 0;
 const EXTENSION: u8 = 1;
@@ -22,6 +22,8 @@ pub enum NodeMessage {
     /// A message of protocol 1.
     #[serde(skip)]
     V1(ToCoordinator),
+    /// More about the node. It comes just before its hello.
+    Introduction(Introduction),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
 }
@@ -35,8 +37,37 @@ pub enum CoordinatorMessage {
     V1(ToNode),
     /// More about some members. It comes just before the message that puts them in the roster, and at any change.
     Details(Vec<MemberDetails>),
+    /// The node's address has changed. It should connect again, since only a handshake proves one.
+    Reconnect,
     /// An extension that this build cannot read. It is ignored.
     Unknown,
+}
+
+/// What protocol 2 adds to a [`Hello`](crate::control::Hello).
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Introduction {
+    /// Its whole name, if that in its profile is a short form.
+    pub full_name: Option<DisplayName>,
+}
+
+/// What a control connection runs over.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Transport {
+    /// A WebSocket, where UDP is blocked. Nothing is lost, but a loss delays all that follows it.
+    Tcp,
+    /// UDP.
+    #[default]
+    #[serde(other)]
+    Udp,
+}
+
+impl std::fmt::Display for Transport {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(if *self == Self::Tcp { "TCP" } else { "UDP" })
+    }
 }
 
 /// What protocol 2 adds to a [`Member`](crate::control::Member).
@@ -47,12 +78,18 @@ pub struct MemberDetails {
     pub key: PublicKey,
     /// The version of its control stream, and so the newest that it can be sent through the tunnel.
     pub version: Version,
+    /// What its control connection, and so its end of the tunnel, runs over.
+    #[serde(default)]
+    pub transport: Transport,
+    /// What it said of itself.
+    #[serde(default)]
+    pub introduction: Introduction,
 }
 
 impl MemberDetails {
     /// Those of a member who has said nothing more.
     pub fn new(key: PublicKey, version: Version) -> Self {
-        Self { key, version }
+        Self { key, version, transport: Transport::Udp, introduction: Introduction::default() }
     }
 }
 

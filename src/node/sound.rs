@@ -41,12 +41,12 @@ impl<'a> Place<'a> {
     fn of(flag: Option<&'a Path>) -> Self {
         let Some(path) = flag else { return Self::Device(None) };
         let is_audio = AUDIO_EXTENSIONS.iter().any(|extension| has_extension(path, extension));
+        // A device's name may hold a slash, as in "Line In/Mic". What has a folder that exists is a file.
+        let has_folder = path.is_absolute() || path.parent().is_some_and(Path::is_dir);
         match path.to_str() {
             Some("none") => Self::Nowhere,
             Some("-") => Self::Pipe,
-            Some(name) if !is_audio && !path.is_file() && path.components().count() == 1 => {
-                Self::Device(Some(name))
-            }
+            Some(name) if !is_audio && !path.is_file() && !has_folder => Self::Device(Some(name)),
             _ => Self::File(path),
         }
     }
@@ -134,6 +134,8 @@ mod tests {
     #[test]
     fn clean_up_is_on_for_devices_only_and_each_kind_has_its_switch() {
         assert_eq!(cleanup("--input headset"), [true; 3]);
+        assert_eq!(cleanup("--input Line-In/Mic"), [true; 3]);
+        assert_eq!([input("--input src/missing"), input("--input /missing/pipe")], [Input::Line; 2]);
         assert_eq!([input("--input -"), input("--input notice.mp3")], [Input::Line; 2]);
         assert_eq!([input("--music"), input("--music --input song.mp3")], [Input::Music; 2]);
         assert_eq!([cleanup("--no-echo-cancellation"), cleanup("--output none")], [[false, true, true]; 2]);

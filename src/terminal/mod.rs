@@ -93,7 +93,7 @@ fn paint(
         let view = View {
             me,
             status: &status,
-            advice: status.advice,
+
             controls: &controls,
             log: &log_buffer.entries(),
             elapsed: start.elapsed(),

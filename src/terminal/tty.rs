@@ -17,17 +17,7 @@ static TAKEN: AtomicBool = AtomicBool::new(false);
 pub(crate) fn is_available() -> bool {
     let streams = [io::stdin().is_terminal(), io::stdout().is_terminal(), io::stderr().is_terminal()];
     let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-    let in_background = std::fs::read_to_string("/proc/self/stat").is_ok_and(|stat| is_background_job(&stat));
-    streams == [true; 3] && !is_dumb && !in_background
-}
-
-/// A job started with `&` is stopped as soon as it touches the terminal's mode.
-fn is_background_job(stat: &str) -> bool {
-    let after_name = stat.rsplit_once(')').map_or("", |(_, fields)| fields);
-    match after_name.split_whitespace().collect::<Vec<_>>()[..] {
-        [_state, _parent, group, _session, _terminal, foreground_group, ..] => group != foreground_group,
-        _ => false,
-    }
+    streams == [true; 3] && !is_dumb && !crate::platform::is_background_job()
 }
 
 pub(super) fn take() -> io::Result<()> {
@@ -51,16 +41,5 @@ pub(crate) fn give_back() {
         execute!(io::stdout(), PopKeyboardEnhancementFlags).ok();
         execute!(io::stdout(), DisableFocusChange, LeaveAlternateScreen, Show).ok();
         terminal::disable_raw_mode().ok();
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_job_is_in_the_background_when_another_group_has_the_terminal() {
-        assert!(!is_background_job("812 (turn) wise) R 700 812 700 34816 812 4194304"));
-        assert!(is_background_job("812 (turnwise) R 700 812 700 34816 700 4194304"));
     }
 }

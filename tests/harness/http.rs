@@ -29,10 +29,10 @@ pub(crate) fn request(address: SocketAddr, line: &str, headers: &[&str], body: &
     if !headers.contains("Content-Type") {
         headers += "Content-Type: application/json\r\n";
     }
-    let text = format!(
-        "{line} HTTP/1.1\r\nHost: {address}\r\n{headers}Content-Length: {}\r\n\r\n{body}",
-        body.len()
-    );
+    if !headers.contains("Host:") {
+        headers += &format!("Host: {address}\r\n");
+    }
+    let text = format!("{line} HTTP/1.1\r\n{headers}Content-Length: {}\r\n\r\n{body}", body.len());
     stream.write_all(text.as_bytes()).unwrap();
 
     let mut reader = BufReader::new(stream);

@@ -29,7 +29,7 @@ impl Namespace {
 
     /// A command that runs the binary under test in here.
     pub(crate) fn turnwise(&self) -> Command {
-        self.command(env!("CARGO_BIN_EXE_turnwise"))
+        super::process::isolated(self.command(env!("CARGO_BIN_EXE_turnwise")))
     }
 
     /// Runs a shell script in here, and gives what it printed.
@@ -40,7 +40,16 @@ impl Namespace {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    fn command(&self, program: &str) -> Command {
+    /// Gives this machine a file of its own in `/etc`, such as `hosts`.
+    pub(crate) fn etc(&self, file: &str, text: &str) {
+        let folder = format!("/etc/netns/{}", self.name);
+        std::fs::create_dir_all(&folder)
+            .and_then(|()| std::fs::write(format!("{folder}/{file}"), text))
+            .unwrap();
+    }
+
+    /// A command that runs a program in here.
+    pub(crate) fn command(&self, program: &str) -> Command {
         let mut command = Command::new("ip");
         command.args(["netns", "exec", &self.name, program]);
         command
@@ -50,5 +59,6 @@ impl Namespace {
 impl Drop for Namespace {
     fn drop(&mut self) {
         Command::new("ip").args(["netns", "delete", &self.name]).status().ok();
+        std::fs::remove_dir_all(format!("/etc/netns/{}", self.name)).ok();
     }
 }

@@ -9,7 +9,16 @@ use super::wait_for;
 
 /// A command that runs the binary under test.
 pub(crate) fn turnwise() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_turnwise"))
+    isolated(Command::new(env!("CARGO_BIN_EXE_turnwise")))
+}
+
+/// The same command with no proxy, and with nowhere to keep a key unless a test gives it a folder.
+pub(crate) fn isolated(mut command: Command) -> Command {
+    for variable in ["HTTPS_PROXY", "https_proxy", "ALL_PROXY", "all_proxy", "NO_PROXY", "no_proxy"] {
+        command.env_remove(variable);
+    }
+    command.env("TURNWISE_KEY_DIR", "/dev/null");
+    command
 }
 
 /// Runs a command that must fail with one line and no output, and gives the line.
@@ -51,6 +60,14 @@ impl Process {
         wait_for(&format!("{} to log {text:?}", self.label), || {
             self.log().lines().find_map(|line| Some(line.split_once(text)?.1.to_owned()))
         })
+    }
+
+    /// Waits until a text is in the log so many times.
+    #[track_caller]
+    pub(crate) fn logged_times(&self, text: &str, times: usize) {
+        wait_for(&format!("{} to log {text:?} {times} times", self.label), || {
+            (self.log().matches(text).count() >= times).then_some(())
+        });
     }
 
     /// Sends it a signal, such as `TERM`.

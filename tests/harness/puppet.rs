@@ -6,7 +6,7 @@ use proto::net::{self, DialError, Endpoint, Identity, Purpose, Receiver, Sender}
 use quinn::Connection;
 
 pub(crate) struct Puppet {
-    endpoint: Endpoint,
+    pub(crate) endpoint: Endpoint,
     pub(crate) welcome: Welcome,
     pub(crate) connection: Connection,
     pub(crate) control: Sender<ToCoordinator>,

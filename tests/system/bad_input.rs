@@ -71,6 +71,12 @@ fn a_full_coordinator_is_said_to_be_full() {
     let coordinator = Coordinator::start_with(turnwise(), &["--listen=127.0.0.1:0", "--max-connections=1"]);
     let _first = Participant::join(&coordinator.invite, "oslo");
     fails_with(node(&coordinator.invite, "lima").args(NO_SOUND), "is full");
+    assert!(
+        crate::harness::metric(
+            coordinator.http(),
+            "turnwise_refusals_total{reason=\"too_many_connections\"}"
+        ) > Some(0.0)
+    );
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn speech_comes_out_of_the_others_and_not_of_its_speaker() {
     let [oslo, lima, pune] =
         ["oslo", "lima", "pune"].map(|name| Participant::join(&coordinator.invite, name));
     oslo.is_heard_by(&[&lima, &pune]);
-    assert_eq!(oslo.speech_since(start), []);
+    assert!(oslo.speech_since(start).is_empty());
     pune.is_heard_by(&[&oslo, &lima]);
 }
 

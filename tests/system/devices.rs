@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use crate::harness::{Card, Coordinator, Participant, Process, failure, node, turnwise, wait_for};
+use crate::harness::{Card, Coordinator, Participant, Process, failure, node, turnwise};
 
 /// Joins with these devices and flags.
 fn join(coordinator: &Coordinator, name: &str, devices: &[(&str, &str, &Card)], flags: &[&str]) -> Process {
@@ -12,11 +12,6 @@ fn join(coordinator: &Coordinator, name: &str, devices: &[(&str, &str, &Card)], 
 }
 
 /// Waits until a text has been logged so many times.
-#[track_caller]
-fn logged_times(process: &Process, text: &str, times: usize) {
-    wait_for(text, || (process.log().matches(text).count() >= times).then_some(()));
-}
-
 #[test]
 fn speech_into_one_microphone_comes_out_of_another_loudspeaker_whatever_their_rates() {
     let Some(here) = Card::first() else { return };
@@ -53,8 +48,8 @@ fn an_unplugged_headset_is_replaced_by_the_default_until_it_comes_back_at_anothe
     works(&laptop);
 
     headset.plug_in(16_000);
-    logged_times(&oslo, "opened the microphone device=\"USB Headset\"", 2);
-    logged_times(&oslo, "opened the loudspeaker device=\"USB Headset\"", 2);
+    oslo.logged_times("opened the microphone device=\"USB Headset\"", 2);
+    oslo.logged_times("opened the loudspeaker device=\"USB Headset\"", 2);
     works(&headset);
     assert!(!oslo.log().contains("ALSA lib"));
 }

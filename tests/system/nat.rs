@@ -2,85 +2,7 @@
 
 use std::time::Instant;
 
-use crate::harness::{Coordinator, Namespace, Participant, hear_each_other, wait_for};
-
-const DIRECT: &str = "linked directly";
-const TUNNELLED: &str = "linked through the coordinator";
-
-/// One switch, with a coordinator on it.
-struct Internet {
-    coordinator: Coordinator,
-    switch: Namespace,
-}
-
-/// A router, at 203.0.113.N outside and 192.168.N.1 inside, that lets in only answers.
-struct Home {
-    router: Namespace,
-    number: u8,
-}
-
-impl Internet {
-    fn new() -> Option<Self> {
-        Self::with_coordinator_at("203.0.113.1:7400")
-    }
-
-    fn with_coordinator_at(address: &str) -> Option<Self> {
-        let switch = Namespace::first()?;
-        switch.run(
-            "ip link add lan type bridge; ip link set lan up
-             ip address add 203.0.113.1/24 dev lan; ip address add 2001:db8::1/64 dev lan nodad",
-        );
-        Some(Self { coordinator: Coordinator::start_with(switch.turnwise(), &["--listen", address]), switch })
-    }
-
-    /// `ports` is empty for a router that keeps ports, or `fully-random`.
-    fn home(&self, number: u8, ports: &str) -> Home {
-        let router = Namespace::new();
-        plug(&router, &self.switch, number);
-        router.run(&format!(
-            "ip address add 203.0.113.{number}/24 dev uplink; ip route add default via 203.0.113.1
-             ip link add lan type bridge; ip link set lan up; ip address add 192.168.{number}.1/24 dev lan
-             echo 1 > /proc/sys/net/ipv4/ip_forward
-             nft 'add table ip home
-                  add chain ip home out {{ type nat hook postrouting priority 100; }}
-                  add rule ip home out oifname uplink masquerade {ports}
-                  add chain ip home in {{ type filter hook input priority 0; policy drop; }}
-                  add chain ip home through {{ type filter hook forward priority 0; }}
-                  add rule ip home through iifname uplink ct state new drop'"
-        ));
-        Home { router, number }
-    }
-
-    fn join(&self, laptop: &Namespace, name: &str) -> Participant {
-        let invite = self.coordinator.invite.to_string();
-        Participant::start(name, laptop.turnwise().args(["join", &invite, "--name", name]))
-    }
-}
-
-impl Home {
-    fn laptop(&self, host: u8) -> Namespace {
-        let laptop = Namespace::new();
-        self.connect(&laptop, host);
-        laptop
-    }
-
-    fn connect(&self, laptop: &Namespace, host: u8) {
-        plug(laptop, &self.router, host);
-        let network = format!("192.168.{}", self.number);
-        laptop.run(&format!(
-            "ip address add {network}.{host}/24 dev uplink; ip route add default via {network}.1"
-        ));
-    }
-}
-
-/// Runs a cable from one machine's `uplink` to the other's switch.
-fn plug(machine: &Namespace, switch: &Namespace, port: u8) {
-    machine.run(&format!(
-        "ip link add uplink type veth peer name port{port} netns {}; ip link set uplink up",
-        switch.name
-    ));
-    switch.run(&format!("ip link set port{port} master lan up"));
-}
+use crate::harness::{DIRECT, Internet, Namespace, Participant, TUNNELLED, hear_each_other, plug, wait_for};
 
 /// Makes a change at lima, after which both hear each other again with no connection having timed out.
 fn outage(oslo: &Participant, lima: &Participant, change: impl FnOnce()) {
@@ -146,7 +68,7 @@ fn two_nodes_behind_one_router_link_by_their_local_addresses() {
 
 #[test]
 fn a_call_needs_no_ipv4() {
-    let Some(internet) = Internet::with_coordinator_at("[2001:db8::1]:7400") else { return };
+    let Some(internet) = Internet::with_coordinator(&["--listen=[2001:db8::1]:7400"]) else { return };
     let laptops = [10, 20].map(|number| {
         let laptop = Namespace::new();
         plug(&laptop, &internet.switch, number);

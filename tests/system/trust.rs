@@ -97,3 +97,21 @@ fn a_node_that_is_put_out_says_why_and_fails() {
     assert_eq!(oslo.process.wait().code(), Some(1));
     oslo.process.logged("turnwise: an operator closed the room");
 }
+
+#[tokio::test]
+async fn an_address_that_a_connection_has_only_moved_to_is_not_passed_on() {
+    let coordinator = Coordinator::start();
+    let mut oslo = Puppet::join(&coordinator.invite, "oslo").await;
+    let mut mover = Puppet::join(&coordinator.invite, "mover").await;
+    let proved = mover.member("mover").address;
+    mover.endpoint.quic().rebind(std::net::UdpSocket::bind("127.0.0.1:0").unwrap()).unwrap();
+    mover.control.send(&proto::control::ToCoordinator::Report(Default::default())).await.unwrap();
+    mover.connection.closed().await;
+    loop {
+        match oslo.inbox.receive().await.unwrap() {
+            proto::control::ToNode::Joined(member) => assert_eq!(member.address, proved),
+            proto::control::ToNode::Vanished(_) => break,
+            _ => {}
+        }
+    }
+}

@@ -1,10 +1,10 @@
 //! Lists the sound devices, and finds the one that a name means.
 
 use cpal::traits::{DeviceTrait, HostTrait};
-use cpal::{Device, ErrorKind};
+use cpal::{Device, ErrorKind, Host};
 
 use super::card::{self, Format};
-use super::{DeviceEntry, DeviceError, Direction};
+use super::{DeviceEntry, DeviceError, Direction, host};
 
 /// What ALSA lists whether or not there is a device behind it. JACK even complains aloud when asked.
 const ALSA_PLUGINS: [&str; 10] =
@@ -29,6 +29,11 @@ impl Label {
         self.id.split_once(':').map_or(self.id.as_str(), |(way, _)| way)
     }
 
+    /// The `PCH` of the same. Two cards of one model have one name, but never one of these.
+    fn card(&self) -> &str {
+        self.id.split_once("CARD=").map_or(&self.id, |(_, rest)| rest.split(',').next().unwrap_or(rest))
+    }
+
     fn rank(&self) -> usize {
         BEST_ALSA_PLUGINS.iter().position(|&way| way == self.way()).unwrap_or(BEST_ALSA_PLUGINS.len())
     }
@@ -38,7 +43,7 @@ impl Label {
 pub fn list_devices(direction: Direction) -> Result<Vec<DeviceEntry>, DeviceError> {
     card::silence_alsa_log();
     let (devices, labels) = all(direction);
-    let default = default(direction);
+    let default = default(&host::listed(), direction);
     let default_id = default.as_ref().map(|device| Label::of(device).id);
     let others = distinct(&labels).filter(|&index| Some(&labels[index].id) != default_id.as_ref());
     let entry = |device: &Device| {
@@ -57,24 +62,31 @@ pub fn list_devices(direction: Direction) -> Result<Vec<DeviceEntry>, DeviceErro
 pub(super) fn find(direction: Direction, name: Option<&str>) -> Result<(Device, String), DeviceError> {
     let Some(name) = name else {
         let none = || DeviceError::Unusable(direction, "default".into(), "the system has none".into());
-        return Ok((default(direction).ok_or_else(none)?, "default".into()));
+        return Ok((
+            host::sound_server()
+                .into_iter()
+                .chain([host::listed()])
+                .find_map(|host| default(&host, direction))
+                .ok_or_else(none)?,
+            "default".into(),
+        ));
     };
     let (mut devices, mut labels) = all(direction);
     let index = pick(direction, name, &labels)?;
     Ok((devices.swap_remove(index), labels.swap_remove(index).name))
 }
 
-fn default(direction: Direction) -> Option<Device> {
+fn default(host: &Host, direction: Direction) -> Option<Device> {
     match direction {
-        Direction::Input => cpal::default_host().default_input_device(),
-        Direction::Output => cpal::default_host().default_output_device(),
+        Direction::Input => host.default_input_device(),
+        Direction::Output => host.default_output_device(),
     }
 }
 
 fn all(direction: Direction) -> (Vec<Device>, Vec<Label>) {
     let devices = match direction {
-        Direction::Input => cpal::default_host().input_devices(),
-        Direction::Output => cpal::default_host().output_devices(),
+        Direction::Input => host::listed().input_devices(),
+        Direction::Output => host::listed().output_devices(),
     };
     let devices: Vec<Device> = devices.into_iter().flatten().collect();
     let labels = devices.iter().map(Label::of).collect();
@@ -83,24 +95,39 @@ fn all(direction: Direction) -> (Vec<Device>, Vec<Label>) {
 
 /// The best way to each real device.
 fn distinct(labels: &[Label]) -> impl Iterator<Item = usize> {
-    let best_of = move |name: &str| {
-        let real =
-            |&index: &usize| labels[index].name == name && !ALSA_PLUGINS.contains(&labels[index].way());
-        (0..labels.len()).filter(real).min_by_key(|&index| labels[index].rank())
+    // ALSA lists some ways by a card's number, which does not say which of two namesakes it is.
+    let is_numbered = |label: &Label| label.card().parse::<u8>().is_ok();
+    let best_of = move |own: &Label| {
+        let is_same = |other: &Label| {
+            other.name == own.name
+                && !ALSA_PLUGINS.contains(&other.way())
+                && (other.card() == own.card() || is_numbered(own) && !is_numbered(other))
+        };
+        (0..labels.len())
+            .filter(|&index| is_same(&labels[index]))
+            .min_by_key(|&index| (is_numbered(&labels[index]), labels[index].rank()))
     };
-    (0..labels.len()).filter(move |&index| best_of(&labels[index].name) == Some(index))
+    (0..labels.len()).filter(move |&index| best_of(&labels[index]) == Some(index))
 }
 
 /// A whole id wins, then a whole name, then the only device with the text in either.
 fn pick(direction: Direction, wanted: &str, labels: &[Label]) -> Result<usize, DeviceError> {
     let text = wanted.to_lowercase();
-    let by_id = labels.iter().position(|label| label.id == wanted);
-    if let Some(index) = by_id.or(distinct(labels).find(|&index| labels[index].name.to_lowercase() == text)) {
-        return Ok(index);
+    let matching = |test: &dyn Fn(&Label) -> bool| {
+        Vec::from_iter(distinct(labels).filter(|&index| test(&labels[index])))
+    };
+    let mut fitting = Vec::from_iter(labels.iter().position(|label| label.id == wanted));
+    if fitting.is_empty() {
+        fitting = matching(&|label| label.name.to_lowercase() == text);
     }
-    let fits = |label: &Label| [&label.name, &label.id].iter().any(|own| own.to_lowercase().contains(&text));
-    let fitting: Vec<usize> = distinct(labels).filter(|&index| fits(&labels[index])).collect();
-    let name = |index: usize| labels[index].name.clone();
+    if fitting.is_empty() {
+        fitting =
+            matching(&|label| [&label.name, &label.id].iter().any(|own| own.to_lowercase().contains(&text)));
+    }
+    let name = |index: usize| {
+        let Label { id, name } = &labels[index];
+        if matching(&|other| other.name == *name).len() > 1 { id.clone() } else { name.clone() }
+    };
     match fitting[..] {
         [index] => Ok(index),
         [] => Err(DeviceError::Unknown(direction, wanted.into(), distinct(labels).map(name).collect())),
@@ -136,6 +163,17 @@ mod tests {
     fn a_part_of_a_name_picks_the_best_way_to_a_card_and_a_whole_id_any_way() {
         assert_eq!(picked("intel").unwrap(), "plughw:CARD=PCH,DEV=0");
         assert_eq!(picked("hw:CARD=PCH,DEV=0").unwrap(), "hw:CARD=PCH,DEV=0");
+    }
+
+    #[test]
+    fn two_devices_of_one_name_are_two_and_are_told_apart_by_their_ids() {
+        let ids =
+            ["hw:CARD=Set,DEV=0", "sysdefault:CARD=Set", "sysdefault:CARD=Set_1", "plughw:CARD=2,DEV=0"];
+        let labels = ids.map(|id| Label { id: id.into(), name: "USB Headset".into() });
+        assert_eq!(Vec::from_iter(distinct(&labels)), [1, 2]);
+        let ambiguous = pick(Direction::Input, "USB Headset", &labels).unwrap_err().to_string();
+        assert!(ambiguous.ends_with(r#"from "sysdefault:CARD=Set", "sysdefault:CARD=Set_1""#), "{ambiguous}");
+        assert_eq!(pick(Direction::Input, "set_1", &labels).unwrap(), 2);
     }
 
     #[test]

@@ -21,6 +21,8 @@ mod downmix;
 #[cfg(feature = "devices")]
 mod health;
 #[cfg(feature = "devices")]
+mod host;
+#[cfg(feature = "devices")]
 mod playback;
 #[cfg(feature = "devices")]
 mod supervisor;

@@ -12,7 +12,7 @@ use crate::Loudspeaker;
 use crate::wav::{Wav, cannot_write, pcm_bytes};
 use crate::writer::BackgroundWriter;
 
-/// A second: all that the beat makes up for at once. A reader further behind wants no more stale sound.
+/// A second: the most that is played at once after a stall. A reader further behind wants no more stale sound.
 const PIPE_BLOCKS: usize = 100;
 /// Ten seconds of a busy disk.
 const FILE_BLOCKS: usize = 1000;

@@ -7,10 +7,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use proto::control::{Hello, Refusal, ToCoordinator, Token};
-use proto::message::NodeMessage;
-use proto::{Name, NodeId, PublicKey, Span, Time};
-use tracing::debug;
+use proto::message::{Introduction, NodeMessage};
+use proto::{Name, NodeId, PublicKey, Quota, Span, Time};
+use tracing::{debug, info};
 
+use crate::bans::{BanList, Removal};
 use crate::counters::Counters;
 use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::Planner;
@@ -20,6 +21,9 @@ use crate::{Ban, Secret};
 
 /// Time for a few retransmissions on the worst of paths.
 const HELLO_TIMEOUT: Span = Span::secs(5);
+
+/// How many refusals are logged: enough to find who keeps knocking, and too few to fill a disk.
+const REFUSAL_LOG: Quota = Quota::new(1, Span::secs(30));
 
 /// What an operator chooses.
 #[derive(Clone, Debug)]
@@ -44,7 +48,7 @@ impl Settings {
 /// How far a connection has come.
 enum Stage {
     /// It has yet to say hello.
-    Pending(Peer),
+    Pending(Peer, Introduction),
     Admitted {
         room: Name,
         id: NodeId,
@@ -70,7 +74,8 @@ pub struct Coordinator {
     stages: BTreeMap<Connection, Stage>,
     rooms: BTreeMap<Name, Room>,
     timers: BTreeSet<(Time, Timer)>,
-    bans: BTreeSet<Ban>,
+    pub(crate) bans: BanList,
+    refusal_log: Quota,
     out: Outbox,
 }
 
@@ -83,7 +88,8 @@ impl Coordinator {
             stages: BTreeMap::new(),
             rooms: BTreeMap::new(),
             timers: BTreeSet::new(),
-            bans: BTreeSet::new(),
+            bans: BanList::default(),
+            refusal_log: REFUSAL_LOG,
             out: Outbox::default(),
         }
     }
@@ -97,7 +103,7 @@ impl Coordinator {
     pub fn handle_peer(&mut self, now: Time, connection: Connection, peer: Peer) {
         if let Some((room, id)) = self.seat_of(connection) {
             self.in_room(&room, |room, out| room.relocate(now, id, peer.address, out));
-        } else if self.stages.insert(connection, Stage::Pending(peer)).is_none() {
+        } else if self.stages.insert(connection, Stage::Pending(peer, Introduction::default())).is_none() {
             self.timers.insert((now + HELLO_TIMEOUT, Timer::Hello(connection)));
         }
     }
@@ -107,6 +113,11 @@ impl Coordinator {
         match (self.seat_of(connection), message) {
             (_, NodeMessage::V1(message)) => self.handle_v1(now, connection, message),
             (Some((room, id)), _) => _ = self.in_room(&room, |room, out| room.count_message(now, id, out)),
+            (None, NodeMessage::Introduction(introduction)) => {
+                if let Some(Stage::Pending(_, own)) = self.stages.get_mut(&connection) {
+                    *own = introduction;
+                }
+            }
             (None, _) => {}
         }
     }
@@ -177,7 +188,7 @@ impl Coordinator {
 
     /// The room that a token would let the holder of `key` into.
     pub(crate) fn room_for(&self, now: Time, key: PublicKey, token: &Token) -> Result<Name, Refusal> {
-        Ok(self.settings.secret.check(token, key, now - self.epoch, &self.bans)?.room)
+        Ok(self.settings.secret.check(token, key, now - self.epoch, self.bans.in_force())?.room)
     }
 
     /// Ends a connection, and its node's stay, for a reason that the caller has found.
@@ -186,7 +197,15 @@ impl Coordinator {
             Some((room, id)) => {
                 _ = self.in_room(&room, |room, out| room.remove_member(now, id, Some(refusal), out))
             }
-            None => self.close_pending(connection, Some(refusal)),
+            None => {
+                if let Some(Stage::Pending(Peer { address, .. }, _)) = self.stages.get(&connection)
+                    && refusal != Refusal::Elsewhere
+                    && self.refusal_log.spend(now, 1)
+                {
+                    info!(%address, reason = crate::counters::reason(&refusal), "refused");
+                }
+                self.close_pending(connection, Some(refusal));
+            }
         }
     }
 
@@ -194,18 +213,23 @@ impl Coordinator {
     /// whether there was such a node.
     pub(crate) fn remove(&mut self, now: Time, room: &Name, id: NodeId) -> bool {
         let Some(seat) = self.rooms.get(room).and_then(|room| room.seats().get(&id)) else { return false };
-        self.bans.extend([Ban::of_key(room, seat.member.key), seat.invite]);
+        let (key, name, at_ms) = (
+            Ban::of_key(room, seat.member.key),
+            seat.member.profile.name.clone(),
+            (now - self.epoch).as_ms() as i64,
+        );
+        self.bans.merge(
+            [],
+            [Removal {
+                at_ms,
+                room: Some(room.clone()),
+                name: Some(name),
+                key,
+                invite: seat.invite,
+                lifted: false,
+            }],
+        );
         self.in_room(room, |room, out| room.remove_member(now, id, Some(Refusal::Removed), out)).is_some()
-    }
-
-    /// The keys and invites that are shut out, for the caller to keep across restarts.
-    pub(crate) fn bans(&self) -> &BTreeSet<Ban> {
-        &self.bans
-    }
-
-    /// Takes on the bans of an earlier run, or of another coordinator.
-    pub(crate) fn add_bans(&mut self, bans: impl IntoIterator<Item = Ban>) {
-        self.bans.extend(bans);
     }
 
     /// Sends everybody in a room away with this reason. Returns whether there was such a room.
@@ -228,6 +252,16 @@ impl Coordinator {
         self.rooms.get_key_value(room).map(|(name, room)| snapshot::Room::of(name, room))
     }
 
+    /// Asks a node for a new connection, whose handshake will prove its new address.
+    pub(crate) fn ask_to_reconnect(&mut self, connection: Connection) {
+        self.out.send(connection, proto::message::CoordinatorMessage::Reconnect);
+    }
+
+    /// Counts a dial that the driver had no room for.
+    pub(crate) fn count_overflow(&mut self) {
+        *self.out.counters.refusals.entry(crate::counters::TOO_MANY_CONNECTIONS).or_default() += 1;
+    }
+
     /// What has happened since the start.
     pub(crate) fn counters(&self) -> &Counters {
         &self.out.counters
@@ -236,20 +270,29 @@ impl Coordinator {
     fn seat_of(&self, connection: Connection) -> Option<(Name, NodeId)> {
         match self.stages.get(&connection)? {
             Stage::Admitted { room, id } => Some((room.clone(), *id)),
-            Stage::Pending(_) => None,
+            Stage::Pending(..) => None,
         }
     }
 
     fn admit(&mut self, now: Time, connection: Connection, hello: Hello) -> Result<(), Refusal> {
-        let Some(&Stage::Pending(peer)) = self.stages.get(&connection) else { return Ok(()) };
+        let Some(&Stage::Pending(peer, ref introduction)) = self.stages.get(&connection) else {
+            return Ok(());
+        };
         let Settings { planner, ref secret, max_rooms } = self.settings;
         let wall = now - self.epoch;
-        let grant = secret.check(&hello.token, peer.key, wall, &self.bans)?;
+        let grant = secret.check(&hello.token, peer.key, wall, self.bans.in_force())?;
         if self.rooms.len() >= max_rooms && !self.rooms.contains_key(&grant.room) {
             return Err(Refusal::TooManyRooms);
         }
         let pass = secret.pass(&grant, peer.key, wall);
-        let request = JoinRequest { connection, peer, hello, invite: grant.invite, pass };
+        let request = JoinRequest {
+            connection,
+            peer,
+            hello,
+            introduction: introduction.clone(),
+            invite: grant.invite,
+            pass,
+        };
 
         let room = grant.room;
         self.rooms.entry(room.clone()).or_insert_with(|| Room::new(now, room.clone(), planner));
@@ -262,7 +305,7 @@ impl Coordinator {
 
     /// Closes a connection that has no seat.
     fn close_pending(&mut self, connection: Connection, why: Option<Refusal>) {
-        if let Some(Stage::Pending(Peer { address, .. })) = self.stages.get(&connection) {
+        if let Some(Stage::Pending(Peer { address, .. }, _)) = self.stages.get(&connection) {
             debug!(%address, ?why, "turned away");
             self.out.close(connection, why);
             self.forget_closed();

@@ -28,6 +28,9 @@ const NARROW_PENALTY: Span = Span::ms(100);
 /// A tunnel loads the coordinator and dies with it.
 const TUNNEL_PENALTY: Span = Span::ms(15);
 
+/// Over TCP one loss holds up all that follows it. Sparse probes hardly show that, and more speech makes it worse.
+const TCP_PENALTY: Span = Span::ms(60);
+
 /// One direction of a link.
 #[derive(Clone, Debug)]
 pub(super) struct LinkEstimate {
@@ -86,13 +89,13 @@ impl LinkEstimate {
     ///
     /// That much comes from a site's own access line, and no detour avoids it. Its estimates differ from
     /// link to link by chance, so only what exceeds twice the least of them is held against this link.
-    pub(super) fn link(&self, shared: Span) -> Link {
+    pub(super) fn link(&self, shared: Span, ends_over_tcp: i64) -> Link {
         let mut penalty = shared.max(self.roughness() - shared);
         if self.narrow.is_some() {
             penalty += NARROW_PENALTY;
         }
         if self.latest.tunnelled {
-            penalty += TUNNEL_PENALTY;
+            penalty += TUNNEL_PENALTY + TCP_PENALTY * ends_over_tcp;
         }
         Link {
             delay: self.delay,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use proto::control::{LinkFigures, SecondPaths};
 use proto::limits::{ROOM_SIZE, SPEAKERS};
+use proto::message::Transport;
 use proto::plan::Routes;
 use proto::{Bitrate, NodeId, Span, Time};
 
@@ -38,12 +39,14 @@ pub(crate) struct Site {
     pub relay: bool,
     pub max_upload: Option<Bitrate>,
     pub second_paths: SecondPaths,
+    pub transport: Transport,
 }
 
 impl Site {
     fn role(self, planner: Planner) -> Role {
         let copies = |upload: Bitrate| (upload.as_bps() / STREAM_RATE.as_bps()) as usize / SPEAKERS;
         let second_paths = match self.second_paths {
+            _ if self.transport == Transport::Tcp => SecondPaths::Never,
             SecondPaths::WhereTheyPay if planner != Planner::Trees => SecondPaths::Never,
             asked => asked,
         };
@@ -278,12 +281,14 @@ impl Overlay {
             (outward.unwrap_or_default(), inward.unwrap_or_default())
         };
         let (uplink, downlink): (Vec<_>, Vec<_>) = ids.iter().copied().map(least_roughness).unzip();
+        let over_tcp = |id| i64::from(self.members[&id].site.transport == Transport::Tcp);
         let roles = self.members.values().map(|member| member.site.role(self.planner)).collect();
         Network::new(roles, |from, to| {
             let shared = uplink[from].max(downlink[to]);
             let (from, to) = (ids[from], ids[to]);
             let assigned = self.neighbours.of(to).contains(&from);
-            (assigned && works(&self.members, from, to)).then(|| estimate(from, to).link(shared))
+            (assigned && works(&self.members, from, to))
+                .then(|| estimate(from, to).link(shared, over_tcp(from) + over_tcp(to)))
         })
     }
 }

@@ -4,12 +4,12 @@ mod digest;
 mod seat;
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, Refusal, Report, ToNode, Token, Welcome};
 use proto::limits::{PACKET_BYTES, ROOM_SIZE};
-use proto::message::{CoordinatorMessage, MemberDetails};
+use proto::message::{CoordinatorMessage, Introduction, MemberDetails, Transport};
 use proto::packet::OVERHEAD_BYTES;
 use proto::{Name, NodeId, PublicKey, Quota, Span, Time, Version};
 use ring::digest::SHA256;
@@ -35,16 +35,18 @@ const CLAIMS: Quota = Quota::new(1, Span::secs(2 * ROOM_SIZE as i64));
 pub struct Peer {
     /// The key that it proved.
     pub key: PublicKey,
-    /// The address that it proved.
+    /// The address that it proved. Over TCP it is only where the connection came from, and nobody is told it.
     pub address: SocketAddr,
     /// The version of its control stream.
     pub version: Version,
+    /// What the connection runs over.
+    pub transport: Transport,
 }
 
 impl Peer {
     /// A peer with this key, address and version.
     pub fn new(key: PublicKey, address: SocketAddr, version: Version) -> Self {
-        Self { key, address, version }
+        Self { key, address, version, transport: Transport::Udp }
     }
 }
 
@@ -53,6 +55,7 @@ pub(crate) struct JoinRequest {
     pub(crate) connection: Connection,
     pub(crate) peer: Peer,
     pub(crate) hello: Hello,
+    pub(crate) introduction: Introduction,
     pub(crate) invite: Ban,
     pub(crate) pass: Token,
 }
@@ -109,29 +112,48 @@ impl Room {
         if !self.joins.spend(now, 1) {
             return Err(Refusal::TooManyJoins);
         }
-        let JoinRequest { connection, peer: Peer { key, address, version }, hello, invite, pass } = node;
-        let own = self.seats.values().find(|seat| seat.member.key == key).map(|seat| seat.member.id);
-        let is_namesake =
-            |seat: &&Seat| seat.member.profile.name == hello.profile.name && seat.member.key != key;
-        match self.seats.values().find(is_namesake) {
-            Some(seat) if seat.connection.is_some() && now - seat.heard < NAME_HELD => {
-                return Err(Refusal::NameTaken(hello.profile.name));
+        let JoinRequest {
+            connection,
+            peer: Peer { key, address, version, transport },
+            hello,
+            mut introduction,
+            invite,
+            pass,
+        } = node;
+        let mut own = self.seats.values().find(|seat| seat.member.key == key).map(|seat| seat.member.id);
+        // A node that has restarted under its key numbers its frames afresh, so the others must forget it.
+        if let Some(id) = own.take_if(|_| hello.former.is_none()) {
+            self.remove_member(now, id, None, out);
+        }
+        let (name, skeleton) = (&hello.profile.name, hello.profile.name.skeleton());
+        let clashes = |seat: &Seat| {
+            seat.member.profile.name == *name || hello.former.is_none() && seat.skeleton == skeleton
+        };
+        match self.seats.values().find(|seat| seat.member.key != key && clashes(seat)) {
+            Some(seat)
+                if seat.member.profile.name != *name
+                    || seat.connection.is_some() && now - seat.heard < NAME_HELD =>
+            {
+                return Err(Refusal::NameTaken(seat.member.profile.name.clone()));
             }
             Some(seat) => self.remove_member(now, seat.member.id, None, out),
             None if own.is_none() && self.seats.len() >= ROOM_SIZE => return Err(Refusal::RoomFull),
             None => {}
         }
+        introduction.full_name.take_if(|full| full.short() != *name);
 
         let id = own.unwrap_or_else(|| self.free_id(key, hello.former));
         let (relay, second_paths) = (hello.profile.relay, hello.second_paths);
-        self.overlay.join(now, id, Site { relay, max_upload: hello.max_upload, second_paths });
-        info!(room = self.name.as_str(), name = hello.profile.name.as_str(), %address, relay, "joined");
+        self.overlay.join(now, id, Site { relay, max_upload: hello.max_upload, second_paths, transport });
+        info!(room = self.name.as_str(), name = hello.profile.name.as_str(), %address, relay, %transport, "joined");
 
         let claimed = if self.claims.spend(now, 1) { hello.addresses } else { Vec::new() };
+        // Over TCP the address may be a proxy's, and in any case takes no UDP.
+        let address = if transport == Transport::Tcp { (Ipv4Addr::UNSPECIFIED, 0).into() } else { address };
+        let mut details = MemberDetails::new(key, version);
+        (details.transport, details.introduction) = (transport, introduction);
         let member = Member { id, key, profile: hello.profile, address, claimed };
-        let replaced = self
-            .seats
-            .insert(id, Seat::new(now, connection, member, MemberDetails::new(key, version), invite));
+        let replaced = self.seats.insert(id, Seat::new(now, connection, member, details, invite));
         if let Some(connection) = replaced.and_then(|seat| seat.connection) {
             out.close(connection, None);
         }

@@ -29,6 +29,8 @@ const LONGEST_SILENCE: Span = Span::secs(60);
 pub(crate) struct Seat {
     pub(crate) member: Member,
     pub(crate) details: MemberDetails,
+    /// What its name looks like.
+    pub(crate) skeleton: String,
     /// None once the node has vanished.
     pub(crate) connection: Option<Connection>,
     /// What would withdraw the invite that it came by.
@@ -54,6 +56,7 @@ impl Seat {
         member.claimed.truncate(ADDRESSES);
         member.claimed.shrink_to_fit();
         Self {
+            skeleton: member.profile.name.skeleton(),
             member,
             details,
             connection: Some(connection),

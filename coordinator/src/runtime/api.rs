@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::sync::Arc;
+use std::time::{Duration, UNIX_EPOCH};
 
 use axum::extract::rejection::{JsonRejection, PathRejection};
 use axum::extract::{Path, State};
@@ -17,7 +18,9 @@ use tracing::info;
 
 use super::Lifetime;
 use super::driver::Driver;
+use crate::bans::Removal;
 use crate::snapshot::{self, Headcount};
+use crate::token::Ban;
 
 type Shared = State<Arc<Driver>>;
 type InPath<T> = Result<Path<T>, PathRejection>;
@@ -45,6 +48,8 @@ pub(super) fn router() -> Router<Arc<Driver>> {
         .route("/api/rooms", get(list_rooms))
         .route("/api/rooms/{room}", get(show_room).delete(close_room))
         .route("/api/rooms/{room}/nodes/{id}", delete(remove_node))
+        .route("/api/bans", get(list_bans))
+        .route("/api/bans/{id}", delete(lift_ban))
         .route("/api/invites", post(make_invite))
         .fallback(async || missing("there is no such path; the rooms are at /api/rooms"))
 }
@@ -73,10 +78,31 @@ async fn remove_node(State(driver): Shared, path: InPath<(Name, u16)>) -> Result
     if !driver.with(|coordinator, now| coordinator.remove(now, &room, NodeId::new(id))) {
         return Err(missing(format!("the room \"{room}\" has no node {id}; it may have left already")));
     }
-    driver.save_bans().map_err(|cause| {
-        Failure(StatusCode::INTERNAL_SERVER_ERROR, format!("removed, but only until a restart: {cause}"))
-    })?;
-    Ok(StatusCode::NO_CONTENT)
+    save_bans(&driver, "removed").await
+}
+
+async fn list_bans(State(driver): Shared) -> Json<Vec<Value>> {
+    let listed = |Removal { key, room, name, at_ms, .. }| {
+        let at = (at_ms > 0)
+            .then(|| humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(at_ms as u64)));
+        json!({ "id": key.to_string(), "room": room, "name": name, "at": at.map(|at| at.to_string()) })
+    };
+    Json(driver.with(|coordinator, _| coordinator.bans.standing().map(listed).collect()))
+}
+
+async fn lift_ban(State(driver): Shared, path: InPath<String>) -> Result<StatusCode, Failure> {
+    if !Ban::from_hex(&path?).is_some_and(|ban| driver.with(|coordinator, _| coordinator.bans.lift(ban))) {
+        return Err(missing("there is no such ban; they are listed at /api/bans"));
+    }
+    info!("lifted a ban");
+    save_bans(&driver, "lifted").await
+}
+
+async fn save_bans(driver: &Arc<Driver>, done: &str) -> Result<StatusCode, Failure> {
+    let failure = |cause| {
+        Failure(StatusCode::INTERNAL_SERVER_ERROR, format!("{done}, but only until a restart: {cause}"))
+    };
+    driver.save_bans().await.map(|()| StatusCode::NO_CONTENT).map_err(failure)
 }
 
 async fn make_invite(

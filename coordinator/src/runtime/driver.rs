@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use prometheus::{Histogram, HistogramOpts};
 use proto::invite::Invite;
@@ -36,7 +36,8 @@ pub(super) struct Driver {
     started: Instant,
     deadline_is_nearer: Notify,
     invite_file: Option<PathBuf>,
-    state: State,
+    /// Locked while it is being written.
+    state: Mutex<State>,
     pub(super) inviter: Inviter,
     pub(super) planning: Histogram,
 }
@@ -46,17 +47,17 @@ impl Driver {
         let ServerConfig { planner, max_rooms, .. } = *config;
         let settings = Settings { planner, max_rooms, secret: state.secret().clone() };
         let mut coordinator = Coordinator::new(settings, Time::ORIGIN, wall_clock());
-        coordinator.add_bans(state.bans()?);
+        coordinator.bans = state.bans()?;
         let driver = Self {
             core: Mutex::new(Core { coordinator, sessions: HashMap::new(), connections_made: 0 }),
             started: Instant::now(),
             deadline_is_nearer: Notify::new(),
             invite_file: config.invite_file.clone(),
-            state,
+            state: state.into(),
             inviter,
             planning: planning_histogram(),
         };
-        driver.write_invite_file()?;
+        driver.write_invite_file(&driver.state.lock().expect("nobody else has it"))?;
         Ok(driver)
     }
 
@@ -114,19 +115,24 @@ impl Driver {
     }
 
     pub(super) fn default_invite(&self) -> Invite {
-        self.inviter.default_invite(self.core().coordinator.bans())
+        self.inviter.default_invite(self.core().coordinator.bans.in_force())
     }
 
     /// Keeps the bans for the next run, and replaces the invite in its file if they withdrew it.
-    pub(super) fn save_bans(&self) -> Result<(), StateError> {
-        let bans = self.core().coordinator.bans().clone();
-        self.state.save_bans(&bans)?;
-        self.write_invite_file()
+    ///
+    /// The writing has a thread of its own, so that a slow disk holds no call up.
+    pub(super) async fn save_bans(self: &Arc<Self>) -> Result<(), StateError> {
+        let driver = self.clone();
+        let save = move || {
+            let state = driver.state.lock().expect("no write has panicked");
+            let bans = driver.core().coordinator.bans.clone();
+            state.save_bans(&bans).and_then(|()| driver.write_invite_file(&state))
+        };
+        tokio::task::spawn_blocking(save).await.expect("no write panics")
     }
 
-    fn write_invite_file(&self) -> Result<(), StateError> {
-        let Some(path) = &self.invite_file else { return Ok(()) };
-        self.state.save_invite(path, &self.default_invite())
+    fn write_invite_file(&self, state: &State) -> Result<(), StateError> {
+        self.invite_file.as_ref().map_or(Ok(()), |path| state.save_invite(path, &self.default_invite()))
     }
 
     fn core(&self) -> MutexGuard<'_, Core> {

@@ -4,8 +4,7 @@
 //! keeps the rooms that it has and opens none. If it alone is cut off, another may open the same room; when it
 //! then finds the lease taken, it sends that room's nodes to look for the new holder.
 
-use std::collections::BTreeSet;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use data_encoding::HEXLOWER;
@@ -18,7 +17,8 @@ use tracing::{info, warn};
 
 use super::driver::Driver;
 use super::state::random;
-use crate::Ban;
+use crate::bans::{BanList, Removal};
+use crate::token::Ban;
 
 /// A dead coordinator's leases run out before its nodes notice that it has gone.
 const LEASE: Duration = Duration::from_secs(3);
@@ -86,14 +86,14 @@ impl Leases {
     }
 
     /// Renews the leases and shares the bans, for ever.
-    pub(super) async fn maintain(&self, driver: &Driver) {
-        let mut shared_bans = 0;
+    pub(super) async fn maintain(&self, driver: &Arc<Driver>) {
+        let mut shared_bans = Default::default();
         loop {
             if !self.is_up() && self.reconnect(LEASE).await.is_ok() {
                 info!("Redis is back");
             }
             self.renew(driver).await;
-            shared_bans = self.share_bans(driver, shared_bans).await.unwrap_or(shared_bans);
+            self.share_bans(driver, &mut shared_bans).await;
             tokio::time::sleep(RENEWAL).await;
         }
     }
@@ -106,24 +106,37 @@ impl Leases {
         }
     }
 
-    /// Bans are never lifted, so both sets are as they were if both still have the `shared` number.
-    async fn share_bans(&self, driver: &Driver, shared: usize) -> Option<usize> {
-        let set = format!("{}:bans", self.prefix);
-        let theirs: usize = self.ask(cmd("SCARD").arg(&set)).await?;
-        let Some(ours) = driver.with(|coordinator, _| {
-            Some(coordinator.bans()).filter(|ours| (ours.len(), theirs) != (shared, shared)).cloned()
-        }) else {
-            return Some(shared);
-        };
-        if !ours.is_empty() {
-            self.ask::<()>(cmd("SADD").arg(&set).arg(ours.iter().map(Ban::to_string).collect::<Vec<_>>()))
-                .await?;
+    /// Merges the bans with the others'. Redis's sets only grow, so nothing is new if they have their `shared` sizes.
+    async fn share_bans(&self, driver: &Arc<Driver>, shared: &mut ([usize; 2], BanList)) -> Option<()> {
+        let [bans, removals] = ["bans", "removals"].map(|set| format!("{}:{set}", self.prefix));
+        let sizes = [self.ask(cmd("SCARD").arg(&bans)).await?, self.ask(cmd("SCARD").arg(&removals)).await?];
+        let changed = |ours: &BanList| (sizes, ours) != (shared.0, &shared.1);
+        let mut ours =
+            driver.with(|coordinator, _| changed(&coordinator.bans).then(|| coordinator.bans.clone()))?;
+
+        let all_removals =
+            self.unite(&removals, ours.records().iter().map(Removal::to_json).collect()).await?;
+        let all_bans = self.unite(&bans, ours.in_force().iter().map(Ban::to_string).collect()).await?;
+        let records = all_removals.iter().filter_map(|record| serde_json::from_str(record).ok());
+        ours.merge(all_bans.iter().filter_map(|ban| Ban::from_hex(ban)), records);
+        driver.with(|coordinator, _| coordinator.bans.merge(ours.in_force().clone(), ours.records().clone()));
+        *shared = ([all_bans.len(), all_removals.len()], ours);
+        let driver = driver.clone();
+        tokio::spawn(async move {
+            driver
+                .save_bans()
+                .await
+                .unwrap_or_else(|cause| warn!(%cause, "the bans will not outlast a restart"));
+        });
+        Some(())
+    }
+
+    /// Adds to a set, and gives all of it.
+    async fn unite(&self, set: &str, members: Vec<String>) -> Option<Vec<String>> {
+        if !members.is_empty() {
+            self.ask::<()>(cmd("SADD").arg(set).arg(members)).await?;
         }
-        let all: Vec<String> = self.ask(cmd("SMEMBERS").arg(&set)).await?;
-        let all: BTreeSet<_> = all.iter().filter_map(|text| Ban::from_hex(text)).collect();
-        driver.with(|coordinator, _| coordinator.add_bans(all.iter().copied()));
-        driver.save_bans().unwrap_or_else(|cause| warn!(%cause, "the bans will not outlast a restart"));
-        Some(all.len())
+        self.ask(cmd("SMEMBERS").arg(set)).await
     }
 
     fn claim(&self, rooms: &[Name], life: Duration) -> Cmd {

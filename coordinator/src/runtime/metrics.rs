@@ -26,6 +26,11 @@ pub(super) fn render(driver: &Driver, leases: Option<&Leases>) -> prometheus::Re
     gauge("rooms", "Rooms with a node in them.", rooms.len())?;
     gauge("participants", "People in all rooms.", rooms.iter().map(|room| room.participants).sum())?;
     gauge("relays", "Relays in all rooms.", rooms.iter().map(|room| room.relays).sum())?;
+    gauge(
+        "nodes_over_tcp",
+        "People and relays whose UDP is blocked.",
+        rooms.iter().map(|room| room.over_tcp).sum(),
+    )?;
     counter("joins_total", "Admissions to a room, returns included.", counters.joins)?;
     counter("plans_total", "Plans made.", counters.plans)?;
     counter("tunnel_bytes_total", "Bytes of link packets passed between nodes.", counters.tunnel_bytes)?;

@@ -1,7 +1,7 @@
 //! The coordinator on a real network: QUIC, the state directory, HTTP and Redis around the state machine.
 
+mod accept;
 mod address;
-mod admission;
 mod api;
 mod driver;
 mod http;
@@ -21,10 +21,12 @@ use std::time::Duration;
 use axum::Router;
 use proto::invite::Invite;
 use proto::net::http::{REQUEST_TIMEOUT, serve};
+use proto::net::tcp::{self, DatagramSocket, Site};
 use proto::net::{Endpoint, Purpose, Socket};
 use tokio::net::TcpListener;
-use tracing::info;
+use tracing::{info, warn};
 
+use self::accept::Acceptor;
 pub use self::address::{AddressError, PublicAddress};
 use self::driver::Driver;
 pub use self::inviter::{DEFAULT_ROOM, Inviter, Lifetime, LifetimeError};
@@ -56,6 +58,8 @@ pub struct ServerConfig {
     pub max_rooms: usize,
     /// The most connections at a time.
     pub max_connections: usize,
+    /// The reverse proxies whose `X-Forwarded-For` is believed.
+    pub trusted_proxies: Vec<ipnet::IpNet>,
 }
 
 impl Default for ServerConfig {
@@ -68,6 +72,7 @@ impl Default for ServerConfig {
             redis: None,
             max_rooms: Settings::MAX_ROOMS,
             max_connections: 5000,
+            trusted_proxies: Vec::new(),
         }
     }
 }
@@ -107,11 +112,12 @@ pub enum StartError {
 /// # }
 /// ```
 pub struct Server {
-    endpoint: Endpoint,
+    acceptor: Acceptor,
+    /// The public TCP port, unless it could not be opened.
+    public: Option<(TcpListener, Site)>,
     driver: Arc<Driver>,
     leases: Option<Arc<Leases>>,
     http: Option<(TcpListener, Router)>,
-    max_connections: usize,
 }
 
 impl Server {
@@ -134,13 +140,27 @@ impl Server {
             Some(url) => Some(Arc::new(Leases::connect(url, endpoint.key()).await?)),
             None => None,
         };
-        state.save_addresses(inviter.addresses())?;
+        match state.save_addresses(inviter.addresses()) {
+            Err(cause @ StateError::Unwritable(..)) => {
+                warn!("`turnwise invite` needs --public-address for now: {cause}")
+            }
+            outcome => outcome?,
+        }
+        let websockets = DatagramSocket::new();
+        let over_tcp =
+            Endpoint::new(websockets.clone(), identity, Purpose::Control).map_err(StartError::Socket)?;
+        let (udp, tcp) = (endpoint.quic().clone(), over_tcp.quic().clone());
+        let port = open_tcp(local, &config, websockets.clone());
+        let port = port.inspect_err(|cause| {
+            warn!("nodes without UDP cannot join, since TCP port {} cannot be opened: {cause}", local.port())
+        });
+        let acceptor = Acceptor { udp, tcp, websockets, max_connections: config.max_connections };
         let public = inviter.addresses().join(",");
 
         let driver = Arc::new(Driver::new(&config, state, inviter)?);
         let http =
             http.map(|(listener, token)| (listener, http::router(driver.clone(), leases.clone(), token)));
-        let server = Self { endpoint, driver, leases, http, max_connections: config.max_connections };
+        let server = Self { acceptor, public: port.ok(), driver, leases, http };
         let http = server.http_address().map(tracing::field::display);
         info!(%local, public, http, planner = %config.planner, "listening");
         Ok(server)
@@ -158,22 +178,37 @@ impl Server {
 
     /// Serves until `shutdown` is ready. The calls go on afterwards: nobody is told that anybody left.
     pub async fn run(self, shutdown: impl Future<Output = ()>) {
-        let Self { endpoint, driver, leases, http, max_connections } = self;
-        let quic = endpoint.quic();
+        let Self { acceptor, public, driver, leases, http } = self;
         tokio::select! {
-            () = session::accept(quic, &driver, &leases, max_connections) => {}
+            _ = acceptor.run(&driver, &leases) => {}
+            () = or_never(public.map(|(listener, site)| tcp::serve(listener, site))) => {}
             () = driver.run_timers() => {}
             () = or_never(http.map(|(listener, router)| serve(listener, router, REQUEST_TIMEOUT))) => {}
             () = or_never(leases.as_ref().map(|leases| leases.maintain(&driver))) => {}
             () = shutdown => {}
         }
         info!("stopping");
-        quic.close(0u8.into(), b"");
+        [&acceptor.udp, &acceptor.tcp].iter().for_each(|quic| quic.close(0u8.into(), b""));
         if let Some(leases) = &leases {
             leases.release(&driver.rooms()).await;
         }
-        tokio::time::timeout(SHUTDOWN_TIMEOUT, quic.wait_idle()).await.ok();
+        tokio::time::timeout(SHUTDOWN_TIMEOUT, async {
+            tokio::join!(acceptor.udp.wait_idle(), acceptor.tcp.wait_idle())
+        })
+        .await
+        .ok();
     }
+}
+
+fn open_tcp(
+    address: SocketAddr,
+    config: &ServerConfig,
+    websockets: Arc<DatagramSocket>,
+) -> io::Result<(TcpListener, Site)> {
+    let mut site = Site::new(tcp::self_signed(vec!["turnwise".into()])?);
+    site.trusted_proxies.clone_from(&config.trusted_proxies);
+    site.carry_quic(websockets);
+    Ok((tcp::bind(address)?, site))
 }
 
 async fn or_never(task: Option<impl Future<Output = ()>>) {

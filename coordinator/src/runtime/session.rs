@@ -1,18 +1,20 @@
 //! One node's connection, from its handshake to its end.
 
 use std::future::pending;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use proto::Version;
 use proto::control::{Refusal, ToCoordinator, ToNode, Token};
-use proto::message::{CoordinatorMessage, NodeMessage};
+use proto::message::{CoordinatorMessage, NodeMessage, Transport};
+use proto::net::admission::Permit;
+use proto::net::tcp::Carrier;
 use proto::net::{Receiver, Sender, StreamError, accept_stream, canonical, peer_key, tunnel};
 use tokio::sync::{mpsc, oneshot};
-use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{sleep, timeout};
 use tracing::debug;
 
-use super::admission::{PendingConnections, Permit, Verdict};
 use super::driver::{Driver, SessionHandle};
 use super::leases::Leases;
 use crate::{Connection, Peer};
@@ -23,9 +25,15 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 const QUEUE: usize = 256;
 /// How long a node has to take its last messages.
 const LINGER: Duration = Duration::from_secs(2);
-/// QUIC uses a new address at once, and goes back if it proves to be forged. The room hears of it only
-/// when it has lasted this long.
-const PROBATION: Duration = Duration::from_millis(1500);
+
+/// A dial that has been let through.
+pub(super) struct Caller {
+    pub incoming: quinn::Incoming,
+    pub address: SocketAddr,
+    /// Its WebSocket, if it came over TCP.
+    pub carrier: Option<Carrier>,
+    pub permit: Permit,
+}
 
 struct Session {
     driver: Arc<Driver>,
@@ -35,29 +43,8 @@ struct Session {
     peer: Peer,
 }
 
-/// Accepts connections. Dropping the future ends their sessions.
-pub(super) async fn accept(
-    endpoint: &quinn::Endpoint,
-    driver: &Arc<Driver>,
-    leases: &Option<Arc<Leases>>,
-    max_connections: usize,
-) {
-    let (mut pending, mut sessions) = (PendingConnections::default(), JoinSet::new());
-    while let Some(incoming) = endpoint.accept().await {
-        while sessions.try_join_next().is_some() {}
-        match pending.judge(incoming.remote_address().ip(), incoming.remote_address_validated()) {
-            Verdict::Accept(_) if sessions.len() >= max_connections => incoming.refuse(),
-            Verdict::Accept(permit) => {
-                _ = sessions.spawn(serve(incoming, permit, driver.clone(), leases.clone()))
-            }
-            Verdict::Retry => _ = incoming.retry(),
-            Verdict::Ignore => incoming.ignore(),
-        }
-    }
-}
-
-async fn serve(incoming: quinn::Incoming, permit: Permit, driver: Arc<Driver>, leases: Option<Arc<Leases>>) {
-    let address = canonical(incoming.remote_address());
+pub(super) async fn serve(caller: Caller, driver: Arc<Driver>, leases: Option<Arc<Leases>>) {
+    let Caller { incoming, address, mut carrier, permit } = caller;
     let greeting = async {
         let quic = incoming.await?;
         let streams = accept_stream(&quic).await?;
@@ -72,13 +59,16 @@ async fn serve(incoming: quinn::Incoming, permit: Permit, driver: Arc<Driver>, l
 
     let ((queue, outgoing), (_open, closed)) = (mpsc::channel(QUEUE), oneshot::channel());
     let connection = driver.attach(SessionHandle { quic: quic.clone(), queue, _open });
-    let peer = Peer::new(key, address, sender.version());
+    let transport = if carrier.is_some() { Transport::Tcp } else { Transport::Udp };
+    let peer = Peer { key, address, version: sender.version(), transport };
     driver.with(|coordinator, now| coordinator.handle_peer(now, connection, peer));
 
     let session = Session { driver, leases, quic, connection, peer };
     tokio::select! {
         () = session.read(receiver) => {}
         () = session.pass_datagrams() => {}
+        // A last `Bye` may still be on its way through QUIC.
+        Some(()) = async { carrier.as_mut()?.closed().await; sleep(LINGER / 10).await; Some(()) } => {}
         () = write(sender, outgoing, permit) => {}
         () = async { closed.await.ok(); sleep(LINGER).await } => {}
     }
@@ -89,7 +79,7 @@ async fn serve(incoming: quinn::Incoming, permit: Permit, driver: Arc<Driver>, l
 impl Session {
     async fn read(&self, mut receiver: Receiver<NodeMessage>) {
         let Self { driver, connection, peer, .. } = self;
-        let (mut address, mut moved) = (peer.address, None);
+        let address = peer.address;
         loop {
             let message = match receiver.read().await {
                 Ok(message) => message,
@@ -104,16 +94,14 @@ impl Session {
             {
                 return self.refuse(Refusal::Elsewhere).await;
             }
-            let current = canonical(self.quic.remote_address());
-            if current != address {
-                (address, moved) = (current, Some(Instant::now()));
-            }
-            driver.with(|coordinator, now| {
-                if moved.take_if(|since| since.elapsed() >= PROBATION).is_some() {
-                    coordinator.handle_peer(now, *connection, Peer { address, ..*peer });
+            driver.with(|coordinator, now| coordinator.handle_node_message(now, *connection, message));
+            // QUIC follows a node to a new address before it has checked that, so the room cannot be told of it.
+            if peer.transport == Transport::Udp && canonical(self.quic.remote_address()) != address {
+                if peer.version == Version::V1 {
+                    return;
                 }
-                coordinator.handle_node_message(now, *connection, message);
-            });
+                driver.with(|coordinator, _| coordinator.ask_to_reconnect(*connection));
+            }
             // A backlog from one node must not keep the others waiting.
             tokio::task::consume_budget().await;
         }
@@ -165,5 +153,5 @@ async fn write(
             return;
         }
     }
-    sender.finish().await;
+    sender.close().await;
 }

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use coordinator::{Connection, Coordinator, Output, Peer};
 use proto::control::ToNode;
-use proto::message::{CoordinatorMessage, Message, NodeMessage};
+use proto::message::{CoordinatorMessage, Message, NodeMessage, Transport};
 use proto::net::{IDLE_TIMEOUT, KEEP_ALIVE};
 use proto::packet::OVERHEAD_BYTES;
 use proto::{NodeId, Span, Time, Version};
@@ -14,7 +14,7 @@ use super::links::Datagram;
 use super::{Call, Scheduled};
 
 /// The site whose links the coordinator shares.
-const COORDINATOR_SITE: usize = 0;
+pub(super) const COORDINATOR_SITE: usize = 0;
 /// How often a node dials a coordinator that does not answer.
 const REDIAL: Span = Span::ms(500);
 /// How much later than a round trip a lost packet is sent again.
@@ -23,7 +23,10 @@ const PROBE_TIMEOUT: Span = Span::ms(100);
 const HANDSHAKE_BYTES: usize = 1200;
 
 pub(super) struct Session {
-    connection: Connection,
+    pub connection: Connection,
+    pub transport: Transport,
+    /// Over TCP, when the latest packet from the node arrives, and to it.
+    pub delivered: [Span; 2],
     version: Version,
     /// Whether the node holds it open, and whether a running coordinator does.
     open: bool,
@@ -39,6 +42,8 @@ pub(super) enum Step {
     Connect,
     /// The node looks whether the connection has gone idle.
     Check,
+    /// The node looks whether its connection is by the best transport.
+    Switch,
     /// A keep-alive arrives.
     Ping,
     ToCoordinator(NodeMessage),
@@ -76,6 +81,8 @@ impl Call {
         let connection = Connection(self.connections);
         let session = Session {
             connection,
+            transport: self.best_transport(site),
+            delivered: [self.now; 2],
             version: Version::V1,
             open: false,
             known: false,
@@ -106,14 +113,13 @@ impl Call {
             }
             _ if !current => {}
             Step::Dial => {
-                let there = self
-                    .upload(site, COORDINATOR_SITE, HANDSHAKE_BYTES)
-                    .filter(|_| self.coordinator.is_some());
-                match there
-                    .and_then(|_| self.network.carry(COORDINATOR_SITE, site, self.now, HANDSHAKE_BYTES))
-                {
+                let there =
+                    self.carry_control(site, false, HANDSHAKE_BYTES).filter(|_| self.coordinator.is_some());
+                match there.and_then(|_| self.carry_control(site, true, HANDSHAKE_BYTES)) {
                     Some(_) => {
-                        let done = self.now + self.network.round_trip(site, COORDINATOR_SITE) * 2;
+                        let done = self.now
+                            + self.network.round_trip(site, COORDINATOR_SITE)
+                                * if self.hosts[site].udp_blocked { 5 } else { 2 };
                         self.queue.add(done, Scheduled::Control(site, connection, Step::Connect));
                     }
                     None => self.dial(site, REDIAL),
@@ -121,20 +127,35 @@ impl Call {
             }
             Step::Connect => {
                 let version = self.hosts[site].version.min(self.coordinator_version);
+                let transport =
+                    self.hosts[site].session.as_ref().map(|session| session.transport).unwrap_or_default();
                 let (key, address) =
                     (self.hosts[site].key, SocketAddr::from(([192, 0, 2, site as u8], 4433)));
                 self.with_coordinator(|coordinator, time| {
-                    coordinator.handle_peer(time, connection, Peer::new(key, address, version))
+                    let mut peer = Peer::new(key, address, version);
+                    peer.transport = transport;
+                    coordinator.handle_peer(time, connection, peer)
                 });
                 if let Some(session) = &mut self.hosts[site].session {
                     session.version = version;
                     (session.open, session.known, session.answered) =
                         (true, self.coordinator.is_some(), self.now);
                 }
-                self.with_node(site, |node, time| node.handle_session(time, node::Session::new(version)));
+                let mut session = node::Session::new(version);
+                session.transport = transport;
+                self.with_node(site, |node, time| node.handle_session(time, session));
                 self.check(site);
             }
             Step::Check => self.check(site),
+            Step::Switch => {
+                if self.hosts[site]
+                    .session
+                    .as_ref()
+                    .is_some_and(|session| session.transport != self.best_transport(site))
+                {
+                    self.dial(site, Span::ZERO);
+                }
+            }
             Step::Ping => self.answer(site),
             Step::ToNode(message) => {
                 if let CoordinatorMessage::V1(ToNode::Routes(routes)) = &message {
@@ -160,7 +181,7 @@ impl Call {
         }
         if !known
             && self.now - answered >= KEEP_ALIVE.into()
-            && let Some(at) = self.upload(site, COORDINATOR_SITE, OVERHEAD_BYTES)
+            && let Some(at) = self.carry_control(site, false, OVERHEAD_BYTES)
         {
             self.queue.add(at, Scheduled::Control(site, connection, Step::Ping));
         }
@@ -170,7 +191,7 @@ impl Call {
 
     /// The coordinator's end acknowledges a packet. One that has restarted since resets the connection instead.
     fn answer(&mut self, site: usize) {
-        let arrival = self.network.carry(COORDINATOR_SITE, site, self.now, OVERHEAD_BYTES);
+        let arrival = self.carry_control(site, true, OVERHEAD_BYTES);
         let (Some(at), Some(session)) = (arrival, &mut self.hosts[site].session) else { return };
         if session.known {
             session.answered = self.now;
@@ -185,7 +206,7 @@ impl Call {
 
     pub(super) fn tunnel(&mut self, site: usize, to: NodeId, packet: Vec<u8>) {
         let Some(Session { connection, open: true, .. }) = self.hosts[site].session else { return };
-        if let Some(at) = self.upload(site, COORDINATOR_SITE, packet.len() + OVERHEAD_BYTES + 2) {
+        if let Some(at) = self.carry_control(site, false, packet.len() + OVERHEAD_BYTES + 2) {
             self.queue.add(at, Scheduled::Control(site, connection, Step::Tunnel(to, packet)));
         }
     }
@@ -206,10 +227,7 @@ impl Call {
             && let Some(step) = session.waiting[usize::from(to_node)].pop_front()
         {
             let (connection, bytes) = (session.connection, step.bytes(session.version));
-            let arrival = match to_node {
-                true => self.network.carry(COORDINATOR_SITE, site, self.now, bytes),
-                false => self.upload(site, COORDINATOR_SITE, bytes),
-            };
+            let arrival = self.carry_control(site, to_node, bytes);
             let Some(at) = arrival else {
                 if let Some(session) = &mut self.hosts[site].session {
                     session.waiting[usize::from(to_node)].push_front(step);
@@ -247,12 +265,7 @@ impl Call {
                 Output::Send(_, message) => self.write(site, Step::ToNode(message)),
                 Output::Close(_) => self.write(site, Step::Close),
                 Output::Tunnel { from: sender, packet, .. } => {
-                    if let Some(at) = self.network.carry(
-                        COORDINATOR_SITE,
-                        site,
-                        self.now,
-                        packet.len() + OVERHEAD_BYTES + 2,
-                    ) {
+                    if let Some(at) = self.carry_control(site, true, packet.len() + OVERHEAD_BYTES + 2) {
                         let datagram = Datagram {
                             from: COORDINATOR_SITE,
                             sender,

@@ -70,6 +70,12 @@ impl Call {
         *until = Some(self.now + length).max(*until);
     }
 
+    /// Has a site's network drop all UDP, or pass it again. Its node then moves to TCP, or back.
+    pub fn block_udp(&mut self, site: usize, blocked: bool) {
+        self.hosts[site].udp_blocked = blocked;
+        self.review_transport(site);
+    }
+
     /// Puts a site's clock forward.
     pub fn jump_clock(&mut self, site: usize, by: Span) {
         self.hosts[site].offset += by.abs();

@@ -35,6 +35,8 @@ pub(super) struct Host {
     pub block: Span,
     /// How long that card holds sound back.
     pub latency: Latency,
+    /// Whether its network drops all UDP.
+    pub udp_blocked: bool,
     pub stalled_until: Option<Span>,
 }
 
@@ -54,6 +56,7 @@ impl Host {
             drift: MAX_CLOCK_DRIFT * (2.0 * rng.f64() - 1.0),
             block: BLOCK,
             latency: Latency::default(),
+            udp_blocked: false,
             stalled_until: None,
         }
     }

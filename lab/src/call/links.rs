@@ -36,7 +36,7 @@ impl Call {
         }
         let host = &self.hosts[from];
         let (Some(sender), Some(&to)) = (host.id, host.roster.get(&path.peer)) else { return };
-        if !self.are_connected(from, to) {
+        if !self.are_connected(from, to) || self.hosts[from].udp_blocked || self.hosts[to].udp_blocked {
             return;
         }
         let acknowledges = self.hosts[from].unacknowledged.remove(&to).is_some();

@@ -8,6 +8,7 @@ mod event_queue;
 mod faults;
 mod host;
 mod links;
+mod transport;
 
 use coordinator::{Connection, Coordinator, Secret};
 use node::{Event, Node, Output, Path, Snapshot, Status};

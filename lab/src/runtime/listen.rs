@@ -1,14 +1,14 @@
 //! The listening test's web server. No address, header or body in it names a run, but for the results.
 
 use std::io;
-use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::net::{SocketAddr, TcpListener};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use axum::Json;
-use axum::extract::{DefaultBodyLimit, Path, Request, State};
-use axum::http::{StatusCode, header, uri::Authority};
-use axum::middleware::{Next, from_fn_with_state};
+use axum::extract::{DefaultBodyLimit, Path, State};
+use axum::http::{StatusCode, header};
+use axum::middleware::from_fn;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use data_encoding::HEXLOWER;
@@ -88,7 +88,7 @@ impl ListeningServer {
             .route("/api/{listener}/results", get(results))
             .route("/api/{listener}/results/{file}", get(spreadsheet))
             .layer(DefaultBodyLimit::max(BODY_BYTES))
-            .layer(from_fn_with_state(self.address.ip().is_loopback(), guard))
+            .layer(from_fn(proto::net::http::refuse_foreign_hosts))
             .with_state(self.shared);
         // One thread is enough for a panel: the longest that a request holds it is one wait for the disk.
         tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
@@ -96,19 +96,6 @@ impl ListeningServer {
             Ok(())
         })
     }
-}
-
-/// Another site's page cannot send JSON here, unless it points its own name at loopback. So on loopback,
-/// names other than `localhost` are refused.
-async fn guard(State(on_loopback): State<bool>, request: Request, next: Next) -> Response {
-    let is_local =
-        |host: &str| host == "localhost" || host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-    let host = request.headers().get(header::HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
-    if on_loopback && !host.is_some_and(|host| is_local(host.host())) {
-        return (StatusCode::MISDIRECTED_REQUEST, "open this test as localhost, or by its IP address")
-            .into_response();
-    }
-    next.run(request).await
 }
 
 async fn progress(State(shared): State<Arc<Shared>>, Path(listener): Path<ListenerId>) -> Json<Progress> {

@@ -99,7 +99,8 @@ impl RunManifest {
         let manifest: Self =
             serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes)).ok()?;
         let stays_inside = |site: &Site| !site.name.contains(['/', '\\', ':']);
-        (manifest.version == Self::VERSION && manifest.sites.iter().all(stays_inside)).then_some(manifest)
+        ((1..=Self::VERSION).contains(&manifest.version) && manifest.sites.iter().all(stays_inside))
+            .then_some(manifest)
     }
 
     pub(super) fn save(&self, folder: &Path) -> io::Result<()> {

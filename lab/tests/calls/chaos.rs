@@ -1,4 +1,4 @@
-//! Random joins, leaves, kills, partitions, stalls and clock jumps, and then a network that is whole again.
+//! Random joins, leaves, kills, partitions, blocked UDP, stalls and clock jumps, and then a network that is whole again.
 //!
 //! `SEEDS=1000` tries the first thousand seeds, and `SEEDS=17..18` only that one.
 
@@ -30,6 +30,7 @@ enum Fault {
     /// Cuts the sites below this one off from the rest.
     Partition(usize),
     Heal,
+    BlockUdp(usize, bool),
     KillCoordinator,
     StartCoordinator,
 }
@@ -44,7 +45,7 @@ struct Simulation {
 impl Fault {
     fn random(rng: &mut Rng, sites: usize) -> Self {
         let site = rng.usize(..sites);
-        match rng.u8(..11) {
+        match rng.u8(..14) {
             0 | 1 => Self::Join(site),
             2 => Self::Leave(site),
             3 => Self::Kill(site),
@@ -54,6 +55,8 @@ impl Fault {
             7 => Self::Partition(rng.usize(1..sites)),
             8 => Self::Heal,
             9 => Self::KillCoordinator,
+            10 | 11 => Self::BlockUdp(site, true),
+            12 => Self::BlockUdp(site, false),
             _ => Self::StartCoordinator,
         }
     }
@@ -77,6 +80,7 @@ impl Simulation {
                 (0..first).for_each(|a| (first..self.sites).for_each(|b| call.network().cut(a, b)))
             }
             Fault::Heal => call.network().heal(),
+            Fault::BlockUdp(site, blocked) => call.block_udp(site, blocked),
             Fault::KillCoordinator => {
                 call.kill_coordinator();
                 self.coordinator_runs = false;
@@ -93,6 +97,7 @@ impl Simulation {
         (0..self.sites).for_each(|site| self.call.command(site, Command::Mute(true)));
     }
 
+    /// Where UDP is blocked it stays so.
     fn make_whole(&mut self) {
         self.call.run_until(self.stalled_until);
         self.hush();

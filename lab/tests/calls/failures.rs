@@ -115,3 +115,44 @@ fn two_nodes_that_cannot_reach_each_other_use_the_tunnel_until_they_can() {
     assert!(!link(&call, 2, "site-1").inbound.tunnelled);
     assert_whole_from(&finish(call), 0.0);
 }
+
+#[test]
+fn a_dead_link_between_two_is_bypassed_through_the_coordinator_within_a_second_even_if_it_dies_one_way() {
+    for dead in ["from = 'east'\nto = 'hub'", "from = 'hub'\nto = 'east'"]
+        .map(|rule| vec![rule])
+        .into_iter()
+        .chain([vec!["from = 'east'\nto = 'hub'", "from = 'hub'\nto = 'east'"]])
+    {
+        let rules: String =
+            dead.iter().map(|ends| format!("[[link]]\n{ends}\nloss_percent = 100\nfrom_s = 7\n")).collect();
+        let mut call = humming(detour(1, &rules), plain());
+        // The coordinator is beside the first site.
+        call.leave(WEST);
+        let during = hum(&mut call, &[EAST, HUB], 6.0);
+        wait(&mut call, 1.0);
+        let outcome = call.outcome();
+        for (speaker, listener) in [(EAST, HUB), (HUB, EAST)] {
+            let missed = missed(&outcome, speaker, listener, during.clone());
+            assert!(missed <= 50, "{missed} frames from {speaker} were missed with {dead:?}");
+        }
+    }
+}
+
+#[test]
+fn with_no_coordinator_the_roster_follows_who_can_be_reached() {
+    let mut call = humming(room(4, |_, _| 20.0), plain());
+    let names = |call: &turnwise_lab::Call, site| call.status(site).unwrap().peers.len();
+    call.kill_coordinator();
+    call.kill(3);
+    wait(&mut call, 9.0);
+    assert_eq!([0, 1, 2].map(|site| names(&call, site)), [2; 3]);
+
+    [0, 1].into_iter().for_each(|site| call.network().cut(site, 2));
+    wait(&mut call, 9.0);
+    assert_eq!([0, 1, 2].map(|site| names(&call, site)), [1, 1, 0]);
+    assert!(call.snapshot(2).unwrap().is_cut_off() && !call.snapshot(1).unwrap().is_cut_off());
+
+    call.network().heal();
+    wait(&mut call, 2.0);
+    assert_eq!([0, 1, 2].map(|site| names(&call, site)), [2; 3]);
+}

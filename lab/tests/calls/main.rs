@@ -17,5 +17,6 @@ mod rates;
 mod repair;
 mod rooms;
 mod sound;
+mod tcp;
 mod trust;
 mod versions;

@@ -68,6 +68,7 @@ impl Channel {
 
     pub(super) fn configure(&mut self, now: Time, config: &LinkConfig) {
         let before = std::mem::replace(&mut self.config, config.clone());
+        self.queue.red.off = self.repair_model().no_copies;
         if before.lost != config.lost {
             self.timer.hurry_feedback(now);
         }
@@ -93,7 +94,11 @@ impl Channel {
 
     /// Whether packets cross both ways. A link dead one way is dead both ways (Huang 2009, 4.5.4).
     pub(super) fn works(&self, now: Time) -> bool {
-        self.receiver.is_alive(now) && self.confirmed.is_some_and(|at| now - at < FEEDBACK_TIMEOUT)
+        self.receiver.is_alive(now) && self.confirmed_within(now, FEEDBACK_TIMEOUT)
+    }
+
+    pub(super) fn confirmed_within(&self, now: Time, span: Span) -> bool {
+        self.confirmed.is_some_and(|at| now - at < span)
     }
 
     pub(super) fn next_packet_at(&self, now: Time) -> Time {

@@ -1,6 +1,6 @@
 //! A link with one neighbour: pack, repair and pace what goes out, and measure what comes in.
 //!
-//! Packets cross a [`Channel`]. A link has a direct one, and while that is dead a second, tunnelled through
+//! Packets cross a [`Channel`]. A link has a direct one, and while that is in doubt a second, tunnelled through
 //! the coordinator. The direct one is probed all along, so the link moves back as soon as it can.
 
 mod bandwidth;
@@ -27,8 +27,14 @@ pub(crate) use rate::FULL_RATE;
 pub(crate) use receiver::Measurement;
 pub(crate) use repair::{LossModel, RepairModel};
 
-/// How long the direct channel may be dead before the tunnel is tried, and must work before it is closed.
-const TUNNEL_AFTER: Span = Span::ms(1200);
+/// How long a new link waits for a direct connection before the tunnel is tried.
+const FIRST_DIAL: Span = Span::ms(1200);
+/// After so long without a direct packet the tunnel is opened, so that it works by when the link counts as dead.
+const TUNNEL_AFTER: Span = Span::ms(400);
+/// How long the direct channel must work before the tunnel is closed.
+const TUNNEL_KEPT: Span = Span::ms(1200);
+/// A tunnel that works is preferred after so long without word that direct packets arrive.
+const PREFER_TUNNEL_AFTER: Span = Span::ms(650);
 /// How long a link that has come back must work before stand-ins for it are let go.
 const RECOVERY_PERIOD: Span = Span::secs(2);
 /// Longer than the time between two probes.
@@ -46,6 +52,8 @@ pub(crate) struct LinkConfig {
     pub upload: Option<Bitrate>,
     /// The upstream nodes that this one has stopped hearing.
     pub lost: Vec<NodeId>,
+    /// Whether either end of its tunnel is TCP, where copies would only queue behind what they copy.
+    pub tunnel_over_tcp: bool,
 }
 
 pub(crate) struct Link {
@@ -53,8 +61,9 @@ pub(crate) struct Link {
     /// What the handshake of the direct connection agreed.
     pub direct_version: Version,
     tunnel: Option<Channel>,
-    /// Whether the direct channel worked at the last look, and since when that has been so.
-    direct_works: (bool, Time),
+    created: Time,
+    /// When the direct channel last gave cause for a tunnel.
+    direct_doubted: Time,
     /// When the link was last found dead, having worked before.
     failed: Option<Time>,
     has_worked: bool,
@@ -67,7 +76,8 @@ impl Link {
             direct: Channel::new(now, false),
             direct_version: Version::V1,
             tunnel: None,
-            direct_works: (false, now),
+            created: now,
+            direct_doubted: now,
             failed: None,
             has_worked: false,
             last_speech: None,
@@ -82,25 +92,25 @@ impl Link {
         packet: &Packet,
         bytes: usize,
     ) -> Option<Measurement> {
-        let channel = match tunnelled {
-            false => &mut self.direct,
-            true if self.direct.works(now) => self.tunnel.as_mut()?,
-            true => self.tunnel.get_or_insert_with(|| Channel::new(now, true)),
-        };
-        channel.receive(now, packet, bytes)
+        // The neighbour may have stopped hearing us, while we still hear it.
+        if tunnelled && !self.direct.confirmed_within(now, TUNNEL_AFTER) {
+            self.open_tunnel(now);
+        }
+        if tunnelled { self.tunnel.as_mut()? } else { &mut self.direct }.receive(now, packet, bytes)
+    }
+
+    fn open_tunnel(&mut self, now: Time) {
+        self.tunnel.get_or_insert_with(|| Channel::new(now, true));
+        self.direct_doubted = now;
     }
 
     /// Opens or closes the tunnel, and passes on a new configuration. Called several times a second.
     pub(crate) fn review(&mut self, now: Time, config: &LinkConfig, can_tunnel: bool) {
-        let works = self.direct.works(now);
-        if works != self.direct_works.0 {
-            self.direct_works = (works, now);
-        }
-        let settled = now - self.direct_works.1 >= TUNNEL_AFTER;
-        if !can_tunnel || works && settled {
-            self.tunnel = None;
-        } else if !works && settled {
-            self.tunnel.get_or_insert_with(|| Channel::new(now, true));
+        let is_due = self.has_worked || config.tunnel_over_tcp || now - self.created >= FIRST_DIAL;
+        if self.direct.works(now) && self.direct.receiver.heard_within(now, TUNNEL_AFTER) {
+            self.tunnel.take_if(|_| now - self.direct_doubted >= TUNNEL_KEPT);
+        } else if is_due && (can_tunnel || self.tunnel.is_some()) {
+            self.open_tunnel(now);
         }
         if self.works(now) {
             self.has_worked = true;
@@ -189,7 +199,10 @@ impl Link {
     fn in_use(&self, now: Time) -> &Channel {
         self.tunnel
             .as_ref()
-            .filter(|tunnel| !self.direct.works(now) && tunnel.works(now))
+            .filter(|tunnel| {
+                tunnel.works(now)
+                    && !(self.direct.works(now) && self.direct.confirmed_within(now, PREFER_TUNNEL_AFTER))
+            })
             .unwrap_or(&self.direct)
     }
 

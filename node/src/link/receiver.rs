@@ -97,6 +97,7 @@ impl Receiver {
     pub(super) fn repair_model(&self, config: &LinkConfig) -> RepairModel {
         RepairModel {
             method: if self.figures.capacity.is_some() { Repair::Off } else { config.repair },
+            no_copies: self.figures.tunnelled && config.tunnel_over_tcp,
             losses: self.stats.losses(),
             rtt: self.clock.rtt().unwrap_or(STALE) + self.figures.jitter,
         }

@@ -1,7 +1,7 @@
 //! Handles the coordinator's messages: the roster, the plan and the digest.
 
 use proto::control::{Member, Refusal, ToCoordinator, ToNode};
-use proto::message::CoordinatorMessage;
+use proto::message::{CoordinatorMessage, Introduction, NodeMessage};
 use proto::plan::Routes;
 use proto::{NodeId, Time, Version};
 
@@ -12,9 +12,26 @@ use crate::interface::{Event, Output, Session};
 impl Node {
     /// A control stream has opened.
     pub fn handle_session(&mut self, _now: Time, session: Session) {
-        (self.room.coordinated, self.room.version) = (false, session.version);
+        (self.room.coordinated, self.room.version, self.room.transport) =
+            (false, session.version, session.transport);
+        let mut introduction = Introduction::default();
+        introduction.full_name.clone_from(&self.settings.full_name);
+        if session.version > Version::V1 {
+            self.outputs.push_back(Output::Control(NodeMessage::Introduction(introduction)));
+        }
         let hello = self.room.hello(&self.settings, session.addresses);
         self.outputs.push_back(Output::Control(ToCoordinator::Hello(hello).into()));
+    }
+
+    /// The node no longer records. The room learns so when the next control stream opens.
+    pub(crate) fn stop_recording(&mut self) {
+        self.settings.profile.recording = false;
+    }
+
+    /// A member's whole name.
+    pub(crate) fn name_of<'a>(&'a self, member: &'a Member) -> &'a str {
+        let full_name = self.room.details(member).and_then(|details| details.introduction.full_name.as_ref());
+        full_name.map_or(member.profile.name.as_str(), |name| name.as_str())
     }
 
     /// A direct connection with a neighbour has agreed this version.

@@ -5,11 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use proto::{NodeId, Span, Time};
 
 use super::Node;
+use crate::interface::Event;
 use crate::link::{LinkConfig, RepairModel};
 
 const REVIEW_PERIOD: Span = Span::ms(100);
 /// How long a member that the coordinator has lost is kept with no sign of life.
 const ABSENCE_TIMEOUT: Span = Span::secs(3);
+/// The same where there is no coordinator: as long as one would wait.
+const UNREACHABLE_AFTER: Span = Span::secs(6);
 /// The slack to assume where this node plays nothing that comes over a link, or has not yet.
 const USUAL_SLACK: Span = Span::ms(60);
 
@@ -17,6 +20,7 @@ impl Node {
     pub(super) fn review(&mut self, now: Time) {
         self.next_review = now + REVIEW_PERIOD;
         self.drop_absent_members(now);
+        self.list_reachable_members(now);
         let slack = self.update_streams(now);
         self.update_links(now, &slack);
         self.report_if_due(now);
@@ -36,6 +40,31 @@ impl Node {
             .into_iter()
             .for_each(|id| self.unlink(id));
         self.router.review(now, |id| self.room.is_unplanned(id));
+    }
+
+    /// With no coordinator to say who is there, a member is listed for as long as some way from them works.
+    fn list_reachable_members(&mut self, now: Time) {
+        let is_reachable = |id| {
+            let link =
+                |via| self.neighbours.get(via).filter(|link| link.heard_within(now, UNREACHABLE_AFTER));
+            let ways = self
+                .router
+                .route(id)
+                .into_iter()
+                .flat_map(|route| [route.from, route.second, route.fallback]);
+            link(id).is_some()
+                || self.router.last_heard(id).is_some_and(|at| now - at < UNREACHABLE_AFTER)
+                || ways.flatten().filter_map(link).any(|link| !link.neighbour_has_lost(now, id))
+        };
+        if !self.room.is_orphaned(now) {
+            return;
+        }
+        let members: Vec<_> =
+            self.room.members().map(|member| (member.id, is_reachable(member.id))).collect();
+        for (id, reachable) in members {
+            let change = if reachable { Event::Joined } else { Event::Left };
+            self.events.extend(self.room.set_absent(id, !reachable).map(change));
+        }
     }
 
     /// Gives the least slack of the speakers that come over each link.
@@ -71,6 +100,7 @@ impl Node {
         for (id, link) in self.neighbours.iter_mut() {
             config.slack = slack.get(&id).copied().unwrap_or(USUAL_SLACK);
             config.upload = shares.map(|(speech, probing)| if busy.contains(&id) { speech } else { probing });
+            config.tunnel_over_tcp = self.room.tunnels_over_tcp(id);
             link.review(now, &config, self.room.coordinated);
         }
     }

@@ -8,26 +8,26 @@ use crate::status::{PeerDetails, PeerStatus, Snapshot, Status};
 impl Node {
     /// The node as it stands.
     pub fn snapshot(&self, now: Time) -> Snapshot {
-        let details = self.room.members().map(|member| {
+        let details = self.room.listed().map(|member| {
             let link = self.neighbours.get(member.id).filter(|link| link.works(now));
-            (
-                member.id,
-                PeerDetails {
-                    link_version: link.map(|link| link.version(now, self.room.version_with(member))),
-                },
-            )
+            let link_version = link.map(|link| link.version(now, self.room.version_with(member)));
+            let details = self.room.details(member);
+            let transport = details.map(|details| details.transport).unwrap_or_default();
+            let full_name = details.and_then(|details| details.introduction.full_name.clone());
+            (member.id, PeerDetails { link_version, transport, full_name })
         });
         Snapshot {
             status: self.status(now),
             advice: self.voice.microphone.advice(),
             version: self.room.version,
+            transport: self.room.transport,
             details: details.collect(),
         }
     }
 
     /// The main part of its [`snapshot`](Self::snapshot).
     pub fn status(&self, now: Time) -> Status {
-        let peers = self.room.members().map(|member| {
+        let peers = self.room.listed().map(|member| {
             let (route, stream) = (self.router.route(member.id), self.streams.get(member.id));
             let link = |id| self.neighbours.get(id).and_then(|link| link.status(now));
             let ways = route.map_or([None; 3], |route| [route.from, route.second, route.fallback]);

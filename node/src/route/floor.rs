@@ -28,12 +28,12 @@ struct Speaker {
     quietness: u8,
     admitted: bool,
     /// Whether it is admitted for its loudness, and not only as a newcomer.
-    seated: bool,
+    loudest: bool,
 }
 
 impl Speaker {
     fn rank(&self) -> (i16, NodeId) {
-        (i16::from(self.quietness) - if self.seated { INCUMBENCY_DB } else { 0 }, self.id)
+        (i16::from(self.quietness) - if self.loudest { INCUMBENCY_DB } else { 0 }, self.id)
     }
 }
 
@@ -41,14 +41,14 @@ impl Floor {
     pub(super) fn admits(&mut self, now: Time, id: NodeId, quietness: u8) -> bool {
         self.speakers.retain(|speaker| now - speaker.last < STOPPED_AFTER);
         let known = self.speakers.iter().position(|speaker| speaker.id == id);
-        let newcomer = Speaker { id, began: now, last: now, quietness, admitted: false, seated: false };
+        let newcomer = Speaker { id, began: now, last: now, quietness, admitted: false, loudest: false };
         let mut speaker =
             Speaker { last: now, quietness, ..known.map_or(newcomer, |at| self.speakers.swap_remove(at)) };
 
         let louder = self.speakers.iter().filter(|other| other.rank() < speaker.rank()).count();
         let admitted = self.speakers.iter().filter(|other| other.admitted).count();
-        speaker.seated = louder < SPEAKERS;
-        speaker.admitted = speaker.seated || now - speaker.began < NEWCOMER_GRACE && admitted < MAX_ADMITTED;
+        speaker.loudest = louder < SPEAKERS;
+        speaker.admitted = speaker.loudest || now - speaker.began < NEWCOMER_GRACE && admitted < MAX_ADMITTED;
         self.speakers.push(speaker);
         speaker.admitted
     }

@@ -8,7 +8,8 @@ use tokio::sync::{mpsc, watch};
 
 use super::clock::Clock;
 use super::config::CallConfig;
-use super::driver::{Driver, Order};
+use super::credentials::Credentials;
+use super::driver::{Driver, RemoteInput};
 use super::error::Error;
 use super::net::{Network, SharedSocket, Task};
 use super::observers::Observers;
@@ -47,22 +48,22 @@ pub struct Call {
 
 /// Steers a call from any thread. Once the call is over it does nothing.
 #[derive(Clone, Debug)]
-pub struct Remote(mpsc::UnboundedSender<Order>);
+pub struct Remote(mpsc::UnboundedSender<RemoteInput>);
 
 impl Remote {
     /// Hands the node a request. [`Request::Leave`] ends the call.
     pub fn request(&self, request: Request) {
-        self.0.send(Order::Request(request)).ok();
+        self.0.send(RemoteInput::Request(request)).ok();
     }
 
     /// Says a frame that is already encoded, in a call that has no microphone. Give frames in real time.
     pub fn send_frame(&self, frame: EncodedFrame) {
-        self.0.send(Order::Frame(frame)).ok();
+        self.0.send(RemoteInput::Frame(frame)).ok();
     }
 
     /// Says how long encoded frames take to come from the mouth, and to reach the ear.
     pub fn set_latency(&self, latency: Latency) {
-        self.0.send(Order::Latency(latency)).ok();
+        self.0.send(RemoteInput::Latency(latency)).ok();
     }
 }
 
@@ -89,16 +90,23 @@ impl Call {
                 SoundIo { microphone, loudspeaker, stage, ..SoundIo::default() }
             }
         };
-        let node = Node::new(settings, invite.token.clone(), Time::ORIGIN);
-        let network = Network::start(&socket, &config.identity, invite)?;
-        let ((remote, orders), clock) = (mpsc::unbounded_channel(), Clock::start());
+        let credentials = config.credentials.and_then(|folder| {
+            let opened = Credentials::open(&folder, &invite, &settings.profile.name);
+            opened.inspect_err(|cause| tracing::debug!(?folder, %cause, "using a new key")).ok()
+        });
+        let pass = credentials.as_ref().and_then(|kept| kept.pass.clone());
+        let node = Node::new(settings, pass.unwrap_or_else(|| invite.token.clone()), Time::ORIGIN);
+        let identity = credentials.as_ref().map_or(&config.identity, |kept| &kept.identity);
+        let mut network = Network::start(&socket, identity, &invite)?;
+        network.credentials = credentials;
+        let ((remote, inputs), clock) = (mpsc::unbounded_channel(), Clock::start());
         let driver = Driver {
             node,
             clock,
             network,
             sound,
             observers,
-            orders,
+            inputs,
             leave_at_end,
             next_review: Time::ORIGIN,
         };

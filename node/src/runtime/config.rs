@@ -21,6 +21,9 @@ pub struct CallConfig {
     pub socket: Option<SharedSocket>,
     /// The key to be known by. By default it is a new one.
     pub identity: Identity,
+    /// A folder to keep a key and a pass in, for each invite and name, in place of `identity`. With them a node is
+    /// the same member after a restart. If the folder cannot be used, the call goes on without.
+    pub credentials: Option<PathBuf>,
     /// Where its speech comes from.
     pub microphone: Option<Microphone>,
     /// Where the mix goes.
@@ -43,6 +46,7 @@ impl CallConfig {
             settings,
             socket: None,
             identity: Identity::random(),
+            credentials: None,
             microphone: None,
             loudspeaker: None,
             stage: None,

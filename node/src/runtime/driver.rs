@@ -21,7 +21,7 @@ const REVIEW_PERIOD: Span = Span::secs(1);
 
 /// What a [`Remote`](super::Remote) sends.
 #[derive(Debug)]
-pub(super) enum Order {
+pub(super) enum RemoteInput {
     Request(Request),
     Frame(EncodedFrame),
     Latency(Latency),
@@ -33,14 +33,14 @@ pub(super) struct Driver {
     pub network: Network,
     pub sound: SoundIo,
     pub observers: Observers,
-    pub orders: mpsc::UnboundedReceiver<Order>,
+    pub inputs: mpsc::UnboundedReceiver<RemoteInput>,
     pub leave_at_end: bool,
     pub next_review: Time,
 }
 
 impl Driver {
     pub(super) async fn run(mut self) -> Result<Status, Error> {
-        let outcome = self.hold().await;
+        let outcome = self.run_loop().await;
         let status = self.node.status(self.clock.now());
         self.sound.microphone = None;
         self.node.handle_request(self.clock.now(), Request::Leave);
@@ -51,7 +51,7 @@ impl Driver {
         outcome.and(played.and(recorded).map_err(Error::Io)).map(|()| status)
     }
 
-    async fn hold(&mut self) -> Result<(), Error> {
+    async fn run_loop(&mut self) -> Result<(), Error> {
         let mut alarm = pin!(sleep_until(self.clock.origin.into()));
         let mut ticks = interval(STATUS_PERIOD);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -66,9 +66,9 @@ impl Driver {
             tokio::select! {
                 // Packets come last, so that no flood keeps the sound waiting.
                 biased;
-                Some(order) = self.orders.recv() => match order {
-                    Order::Request(Request::Leave) => return Ok(()),
-                    order => self.obey(order),
+                Some(input) = self.inputs.recv() => match input {
+                    RemoteInput::Request(Request::Leave) => return Ok(()),
+                    input => self.apply(input),
                 },
                 captured = self.sound.read() => match captured {
                     Some(captured) => {
@@ -116,20 +116,21 @@ impl Driver {
             if let (Event::Welcomed { .. }, Some(loudspeaker)) = (&event, &mut self.sound.loudspeaker) {
                 loudspeaker.admitted()?;
             }
-            self.observers.tell(&event);
+            self.observers.tell(&event, &self.node);
         }
         Ok(())
     }
 
-    fn obey(&mut self, order: Order) {
-        if let (Order::Request(Request::Mute(muted)), Some(recorder)) = (&order, &mut self.observers.recorder)
+    fn apply(&mut self, input: RemoteInput) {
+        if let (RemoteInput::Request(Request::Mute(muted)), Some(recorder)) =
+            (&input, &mut self.observers.recorder)
         {
             recorder.muted = *muted;
         }
-        match order {
-            Order::Request(request) => self.node.handle_request(self.clock.now(), request),
-            Order::Frame(frame) => self.node.handle_frame(self.clock.now(), frame),
-            Order::Latency(latency) => self.node.handle_latency(latency),
+        match input {
+            RemoteInput::Request(request) => self.node.handle_request(self.clock.now(), request),
+            RemoteInput::Frame(frame) => self.node.handle_frame(self.clock.now(), frame),
+            RemoteInput::Latency(latency) => self.node.handle_latency(latency),
         }
     }
 
@@ -137,11 +138,15 @@ impl Driver {
         let now = self.clock.now();
         if now >= self.next_review {
             self.next_review = now + REVIEW_PERIOD;
-            self.network.tidy(now);
             self.observers.review(now, &self.node.snapshot(now));
         }
         if let Some(microphone) = &mut self.sound.microphone {
             microphone.start_if(|| has_listener(&self.node.status(now)));
+        }
+        self.network.review(now);
+        if self.observers.recorder.as_mut().is_some_and(|recorder| recorder.has_just_failed()) {
+            self.node.stop_recording();
+            self.network.reconnect();
         }
         self.observers.publish(now, &self.node);
     }

@@ -12,8 +12,21 @@ pub enum Error {
     /// The invite's host name has no address.
     #[error("cannot find the coordinator {0}: {1}; check the network, or ask for a new invite")]
     UnknownHost(String, io::Error),
+    /// The look-up of its host name got no answer.
+    #[error("cannot find the coordinator {0}: no DNS server answers; check this machine's network")]
+    DnsSilent(String),
+    /// This machine refuses to send there.
+    #[error(
+        "this machine cannot send to {0}: {1}; check its network, its firewall, and that its MTU is 1280 or more"
+    )]
+    CannotSend(String, io::Error),
+    /// UDP gave nothing, and the proxy at this address no tunnel.
+    #[error(
+        "cannot reach the coordinator by UDP, nor through the proxy {0}: {1}; check HTTPS_PROXY, and that the proxy allows the coordinator's port"
+    )]
+    Proxy(String, proto::net::tcp::ConnectError),
     /// No connection came of dialling it.
-    #[error("cannot reach the coordinator at {0}: {1}; check that it runs and that its UDP port is open")]
+    #[error("cannot reach the coordinator at {0}: {1}; check that it runs and that its port is open")]
     Unreachable(String, DialError),
     /// It has as many nodes as it may.
     #[error("the coordinator at {0} is full; try again later, or have its --max-connections raised")]

@@ -1,6 +1,6 @@
 //! `/metrics` and `/healthz`.
 //!
-//! Each scrape is made afresh from the latest [`Status`], so a peer's series go when the peer does.
+//! Each scrape is made afresh from the latest [`Snapshot`], so a peer's series go when the peer does.
 
 use std::net::{SocketAddr, TcpListener};
 use std::{io, thread};
@@ -13,18 +13,21 @@ use prometheus::{CounterVec, GaugeVec, Opts, Registry, TEXT_FORMAT, TextEncoder}
 use proto::net::http;
 use tokio::sync::watch;
 
-use crate::{Heard, LinkStatus, Status};
+use crate::{Heard, LinkStatus, Snapshot};
 
 /// Serves on a thread of its own, where no scrape can delay the sound, until the call ends.
 /// Gives the address, whose port the system chooses if it is 0.
-pub fn serve_metrics(address: SocketAddr, mut status: watch::Receiver<Status>) -> io::Result<SocketAddr> {
+pub fn serve_node_metrics<T>(address: SocketAddr, mut status: watch::Receiver<T>) -> io::Result<SocketAddr>
+where
+    T: Into<Snapshot> + Clone + Send + Sync + 'static,
+{
     let listener = TcpListener::bind(address).map_err(|cause| {
         let message = format!("cannot serve HTTP on {address}: {cause}; choose another address with --http");
         io::Error::new(cause.kind(), message)
     })?;
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
-    let latest = |status: State<watch::Receiver<Status>>| status.borrow().clone();
+    let latest = |status: State<watch::Receiver<T>>| -> Snapshot { status.borrow().clone().into() };
     let metrics = move |status| async move { ([(header::CONTENT_TYPE, TEXT_FORMAT)], page(&latest(status))) };
     let health = move |status| async move {
         match latest(status).room {
@@ -33,7 +36,8 @@ pub fn serve_metrics(address: SocketAddr, mut status: watch::Receiver<Status>) -
         }
     };
     let routes = Router::new().route("/metrics", get(metrics)).route("/healthz", get(health));
-    let routes = routes.with_state(status.clone());
+    let routes =
+        routes.layer(axum::middleware::from_fn(http::refuse_foreign_hosts)).with_state(status.clone());
 
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let listener = {
@@ -49,8 +53,11 @@ pub fn serve_metrics(address: SocketAddr, mut status: watch::Receiver<Status>) -
 /// A metric's name after `turnwise_node_`, its help, and its value. A name in `_total` is a counter.
 type Metric<T> = (&'static str, &'static str, fn(&T) -> f64);
 
-const NODE: &[Metric<Status>] = &[
+const NODE: &[Metric<Snapshot>] = &[
     ("coordinator_connected", "Whether the node has a coordinator.", |node| node.coordinated.into()),
+    ("over_tcp", "Whether it reaches the coordinator by TCP, for want of UDP.", |node| {
+        (node.transport == proto::message::Transport::Tcp).into()
+    }),
     ("peers", "Others in the room, relays included.", |node| node.peers.len() as f64),
     ("plan", "The number of the plan in use.", |node| node.plan.into()),
     ("speaking", "Whether the node is sending speech.", |node| node.speaking.into()),
@@ -97,7 +104,7 @@ const SPEAKER: &[Metric<Heard>] = &[
 const SILENCE: &[Metric<f64>] =
     &[("mutual_silence_seconds", "Mean of the latest gaps between turns, by who ended them.", |&mean| mean)];
 
-fn page(status: &Status) -> String {
+fn page(status: &Snapshot) -> String {
     let peers = || status.peers.iter().map(|peer| (vec![peer.profile.name.as_str()], peer));
     let silences = [("self", true), ("other", false)].into_iter().filter_map(|(ended_by, own)| {
         let lengths =
@@ -147,7 +154,7 @@ mod tests {
     use proto::{NodeId, Span};
 
     use super::*;
-    use crate::PeerStatus;
+    use crate::{PeerStatus, Status};
 
     #[test]
     fn a_name_stays_text_and_figures_are_in_base_units() {
@@ -162,7 +169,7 @@ mod tests {
             heard: Some(Heard { delay: Span::ms(250), ..Heard::default() }),
         };
         let silences = [500, 1000].map(|ms| Silence { length: Span::ms(ms), own: true }).into();
-        let page = page(&Status { peers: vec![peer], silences, ..Status::default() });
+        let page = page(&Status { peers: vec![peer], silences, ..Status::default() }.into());
         assert!(
             page.contains(r#"turnwise_node_mouth_to_ear_delay_seconds{speaker="a\"} 1 \\"} 0.25"#),
             "{page}"

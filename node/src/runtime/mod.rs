@@ -4,6 +4,7 @@ mod call;
 mod check;
 mod clock;
 mod config;
+mod credentials;
 mod driver;
 mod error;
 mod metrics;
@@ -16,7 +17,7 @@ pub use call::{Call, Remote};
 pub use check::check_sound;
 pub use config::CallConfig;
 pub use error::Error;
-pub use metrics::serve_metrics;
+pub use metrics::serve_node_metrics;
 pub use net::SharedSocket;
 pub use sound::Stage;
 

@@ -20,6 +20,7 @@ pub(super) struct Observers {
     pub(super) snapshot: watch::Sender<Snapshot>,
     /// Whether the node has ever been let in. Until then there is no call to record.
     admitted: bool,
+    cut_off: bool,
     /// When each advice was last logged.
     advised: BTreeMap<Advice, Time>,
     pub(super) subscribers: Vec<mpsc::Sender<Event>>,
@@ -31,7 +32,7 @@ pub(super) struct Observers {
 }
 
 impl Observers {
-    pub(super) fn tell(&mut self, event: &Event) {
+    pub(super) fn tell(&mut self, event: &Event, node: &Node) {
         match event {
             Event::Welcomed { room, .. } => {
                 info!(room = room.as_str(), "in the room");
@@ -44,11 +45,11 @@ impl Observers {
                     (true, _) => "joined as a relay",
                     _ => "joined",
                 };
-                info!(name = profile.name.as_str(), "{news}");
+                info!(name = node.name_of(member), "{news}");
                 self.names.insert(member.id, profile.name.clone());
             }
             Event::Left(member) => {
-                info!(name = member.profile.name.as_str(), "left");
+                info!(name = node.name_of(member), "left");
                 self.names.remove(&member.id);
                 self.ways.remove(&member.id);
             }
@@ -97,6 +98,9 @@ impl Observers {
             self.advised.insert(advice, now);
             warn!("{advice}");
         }
+        if !std::mem::replace(&mut self.cut_off, status.is_cut_off()) && self.cut_off {
+            warn!("cut off from the call: nobody hears you until the network or the coordinator is back");
+        }
         for peer in &status.peers {
             let way = match peer.link {
                 Some(link) if link.inbound.tunnelled => "linked through the coordinator",
@@ -106,7 +110,7 @@ impl Observers {
             if self.ways.insert(peer.id, way).unwrap_or(UNLINKED) != way {
                 let protocol = status.details[&peer.id].link_version.map(|version| version.number());
                 let delay_ms = peer.link.map(|link| link.inbound.delay.as_ms().round() as i64);
-                info!(name = peer.profile.name.as_str(), delay_ms, protocol, "{way}");
+                info!(name = status.name_of(peer), delay_ms, protocol, "{way}");
             }
         }
     }

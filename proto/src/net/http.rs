@@ -1,12 +1,15 @@
 //! An HTTP server that no client can exhaust, for metrics and pages.
 
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
-use axum::Router;
-use axum::http::{HeaderValue, header};
-use axum::middleware::map_response;
-use axum::response::Response;
+use axum::extract::Request;
+use axum::http::uri::Authority;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::middleware::{Next, map_response};
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use axum::{Extension, Router};
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
@@ -23,7 +26,7 @@ pub const REQUEST_BYTES: usize = 16 * 1024;
 /// A few browsers and scrapers. Later connections wait in the system's queue.
 const CONNECTIONS: usize = 64;
 /// A failure to accept means that file descriptors have run out, which takes a moment to pass.
-const ACCEPT_RETRY: Duration = Duration::from_millis(100);
+pub(super) const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 
 /// A page can load only its own files, and cannot turn a string into markup at all.
 const SECURITY_HEADERS: [(header::HeaderName, &str); 4] = [
@@ -50,11 +53,33 @@ pub fn files<S: Clone + Send + Sync + 'static>(files: &[(&str, &'static str)]) -
     })
 }
 
-async fn add_security_headers(mut response: Response) -> Response {
+/// Adds those that a route has not set itself.
+pub(super) async fn add_security_headers(mut response: Response) -> Response {
+    for (name, value) in SECURITY_HEADERS {
+        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+    }
     response
-        .headers_mut()
-        .extend(SECURITY_HEADERS.map(|(name, value)| (name, HeaderValue::from_static(value))));
-    response
+}
+
+/// The address that a request was sent to.
+#[derive(Clone)]
+struct LocalAddress(Option<SocketAddr>);
+
+/// Middleware for routes of [`serve`] with no password: on loopback, it refuses any host name but `localhost`.
+///
+/// A web page can point its own name at loopback (DNS rebinding), and could then read them.
+pub async fn refuse_foreign_hosts(request: Request, next: Next) -> Response {
+    let local = request.extensions().get::<LocalAddress>().and_then(|local| local.0);
+    let is_own = |host: &str| {
+        host.eq_ignore_ascii_case("localhost") || host.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
+    };
+    let host = request.headers().get(header::HOST).map(|host| Authority::try_from(host.as_bytes()));
+    let is_foreign = host.is_some_and(|host| !host.is_ok_and(|host| is_own(host.host())));
+    if is_foreign && local.is_none_or(|local| local.ip().to_canonical().is_loopback()) {
+        return (StatusCode::MISDIRECTED_REQUEST, "ask for this as localhost, or by its IP address\n")
+            .into_response();
+    }
+    next.run(request).await
 }
 
 /// Unlike `axum::serve`, this bounds the number of connections. Each carries one request, and is closed
@@ -69,10 +94,11 @@ pub async fn serve(listener: TcpListener, router: Router, request_timeout: Durat
             sleep(ACCEPT_RETRY).await;
             continue;
         };
+        let router = router.clone().layer(Extension(LocalAddress(stream.local_addr().ok())));
         let connection = http1::Builder::new()
             .keep_alive(false)
             .max_buf_size(REQUEST_BYTES)
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
+            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
         connections.spawn(timeout(request_timeout, connection));
     }
 }

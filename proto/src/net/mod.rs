@@ -3,20 +3,21 @@
 //! An [`Endpoint`] is an [`Identity`] on a [`Socket`], which several may share. Both ends of a connection
 //! prove a key: the dialler names the one that it expects, and the acceptor asks [`peer_key`] who came.
 //! A control connection carries one stream ([`open_stream`], [`accept_stream`]) and [`tunnel`] datagrams;
-//! a link carries only datagrams.
+//! a link carries only datagrams. Where UDP is blocked, [`tcp`] carries the same QUIC in a WebSocket.
 
 mod acks;
+pub mod admission;
 mod endpoint;
 pub mod http;
 mod identity;
 mod link;
 mod socket;
 pub(crate) mod stream;
+pub mod tcp;
 #[cfg(test)]
 mod tests;
 mod transport;
 pub mod tunnel;
-#[cfg(unix)]
 mod udp;
 
 pub use crate::compat::{accept_control, open_control};
@@ -24,6 +25,6 @@ pub use acks::ACK_DELAY;
 pub use endpoint::{DialError, Endpoint, Purpose};
 pub use identity::{Identity, peer_key};
 pub use link::{AcceptedLink, link_version};
-pub use socket::{BindError, Socket, bind, canonical};
+pub use socket::{BindError, Socket, bind, canonical, send_failure};
 pub use stream::{Receiver, Sender, StreamError, accept_stream, open_stream};
 pub use transport::{IDLE_TIMEOUT, KEEP_ALIVE};

@@ -1,10 +1,11 @@
 //! The UDP socket.
 
 use std::io;
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 
 use quinn::AsyncUdpSocket;
+use quinn::udp::{Transmit, UdpSocketState};
 use socket2::{Domain, Protocol, Type};
 
 /// Holds a burst from a thousand nodes, or to them. The system may grant less.
@@ -47,10 +48,21 @@ fn open(address: SocketAddr) -> io::Result<Socket> {
     socket.set_recv_buffer_size(BUFFER_BYTES).ok();
     socket.set_send_buffer_size(BUFFER_BYTES).ok();
     socket.bind(&address.into())?;
-    #[cfg(unix)]
-    return Ok(Arc::new(super::udp::DroppingSocket::new(socket.into())?));
-    #[cfg(not(unix))]
-    quinn::Runtime::wrap_udp_socket(&quinn::TokioRuntime, socket.into())
+    Ok(Arc::new(super::udp::DroppingSocket::new(socket.into())?))
+}
+
+/// Why this machine itself cannot send a QUIC packet there: it has no route, a firewall or too small an MTU.
+///
+/// If it can, that is one packet of zeros, which every QUIC server drops.
+pub fn send_failure(destination: SocketAddr) -> Option<io::Error> {
+    let any: IpAddr =
+        if destination.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let transmit =
+        Transmit { destination, ecn: None, contents: &[0; 1200], segment_size: None, src_ip: None };
+    let send = |socket: std::net::UdpSocket| {
+        UdpSocketState::new((&socket).into())?.try_send((&socket).into(), &transmit)
+    };
+    std::net::UdpSocket::bind((any, 0)).and_then(send).err()
 }
 
 /// An address as others would write it: a dual-stack socket reports IPv4 peers as `::ffff:a.b.c.d`.

@@ -162,8 +162,7 @@ impl<T: Serialize> Sender<T> {
         self.write_frame(&encode(message)).await
     }
 
-    /// Ends the stream, and waits until the other side has all of it or is gone. Closing the connection
-    /// any sooner could lose the last message.
+    /// The released name of [`close`](Self::close).
     pub async fn finish(self) {
         self.close().await;
     }
@@ -182,7 +181,9 @@ impl<T> Sender<T> {
         Ok(self.stream.write_all(&[&(body.len() as u32).to_be_bytes(), body].concat()).await?)
     }
 
-    async fn close(mut self) {
+    /// Ends the stream, and waits until the other side has all of it or is gone. Closing the connection
+    /// any sooner could lose the last message.
+    pub async fn close(mut self) {
         if self.stream.finish().is_ok() {
             self.stream.stopped().await.ok();
         }

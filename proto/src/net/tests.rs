@@ -220,3 +220,24 @@ async fn the_longest_packet_fits_a_tunnel() {
     assert_eq!(tunnel::unwrap(&[1]), None);
     assert_eq!(tunnel::unwrap(&[0; PACKET_BYTES + 3]), None);
 }
+
+#[tokio::test]
+async fn no_packet_advertises_ecn() {
+    let sockets = [(); 2].map(|()| bind(([127, 0, 0, 1], 0).into()).unwrap());
+    let (destination, ecn) = (sockets[1].local_addr().unwrap(), Some(quinn::udp::EcnCodepoint::Ect0));
+    sockets[0]
+        .try_send(&quinn::udp::Transmit {
+            destination,
+            ecn,
+            contents: b"a",
+            segment_size: None,
+            src_ip: None,
+        })
+        .unwrap();
+    let (mut buffer, mut about) = ([0; 8], [quinn::udp::RecvMeta::default()]);
+    let receive = |context: &mut std::task::Context| {
+        sockets[1].poll_recv(context, &mut [std::io::IoSliceMut::new(&mut buffer)], &mut about)
+    };
+    std::future::poll_fn(receive).await.unwrap();
+    assert_eq!((about[0].len, about[0].ecn), (1, None));
+}

@@ -12,18 +12,25 @@ use std::task::{Context, Poll, ready};
 use quinn::udp::{BATCH_SIZE, RecvMeta, Transmit, UdpSocketState};
 use quinn::{AsyncUdpSocket, UdpPoller};
 use tokio::io::Interest;
+#[cfg(unix)]
 use tokio::io::unix::AsyncFd;
 
 #[derive(Debug)]
 pub(super) struct DroppingSocket {
     state: UdpSocketState,
+    #[cfg(unix)]
     socket: AsyncFd<UdpSocket>,
+    #[cfg(not(unix))]
+    socket: tokio::net::UdpSocket,
 }
 
 impl DroppingSocket {
-    #[expect(unsafe_code)]
+    #[cfg_attr(unix, expect(unsafe_code))]
     pub(super) fn new(socket: UdpSocket) -> io::Result<Self> {
         let state = UdpSocketState::new((&socket).into())?;
+        #[cfg(not(unix))]
+        let socket = tokio::net::UdpSocket::from_std(socket)?;
+        #[cfg(unix)]
         // SAFETY: a `UdpSocket` owns its descriptor, and this one is never replaced.
         let socket = unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?;
         Ok(Self { state, socket })
@@ -36,10 +43,12 @@ impl AsyncUdpSocket for DroppingSocket {
     }
 
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
-        self.state.send((&self.socket).into(), transmit).ok();
+        // ECN would promise to slow down for marks, which never reach the node's rate control.
+        self.state.send((&self.socket).into(), &Transmit { ecn: None, ..transmit.clone() }).ok();
         Ok(())
     }
 
+    #[cfg(unix)]
     fn poll_recv(
         &self,
         context: &mut Context,
@@ -58,8 +67,27 @@ impl AsyncUdpSocket for DroppingSocket {
         }
     }
 
+    #[cfg(not(unix))]
+    fn poll_recv(
+        &self,
+        context: &mut Context,
+        buffers: &mut [IoSliceMut<'_>],
+        about: &mut [RecvMeta],
+    ) -> Poll<io::Result<usize>> {
+        loop {
+            ready!(self.socket.poll_recv_ready(context))?;
+            let receive = || self.state.recv((&self.socket).into(), buffers, about);
+            if let Ok(count) = self.socket.try_io(Interest::READABLE, receive) {
+                return Poll::Ready(Ok(count));
+            }
+        }
+    }
+
     fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.socket.get_ref().local_addr()
+        socket2::SockRef::from(&self.socket)
+            .local_addr()?
+            .as_socket()
+            .ok_or(io::ErrorKind::InvalidData.into())
     }
 
     fn max_transmit_segments(&self) -> usize {
@@ -76,7 +104,7 @@ impl AsyncUdpSocket for DroppingSocket {
 }
 
 #[derive(Debug)]
-struct AlwaysWritable;
+pub(super) struct AlwaysWritable;
 
 impl UdpPoller for AlwaysWritable {
     fn poll_writable(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {

@@ -5,8 +5,9 @@ mod people;
 use std::sync::Arc;
 use std::time::Duration;
 
-use node::{Advice, Status};
+use node::Snapshot;
 use proto::control::Profile;
+use proto::message::Transport;
 use ratatui::prelude::*;
 use ratatui::widgets::{Block, BorderType, Padding, Paragraph};
 use tracing::Level;
@@ -28,8 +29,7 @@ const METER_CELLS: usize = 24;
 
 pub(super) struct View<'a> {
     pub me: &'a Profile,
-    pub status: &'a Status,
-    pub advice: Option<Advice>,
+    pub status: &'a Snapshot,
     pub controls: &'a Controls,
     pub log: &'a [Arc<Entry>],
     pub elapsed: Duration,
@@ -78,9 +78,17 @@ impl View<'_> {
         let mut profiles = self.status.peers.iter().map(|peer| &peer.profile).chain([self.me]);
         let (recorded, lost) =
             (profiles.any(|one| one.recording), self.status.room.is_some() && !self.status.coordinated);
-        let loss = if width >= 80 { " coordinator lost; the call goes on " } else { " no coordinator " };
-        let badges =
-            [lost.then(|| loss.yellow().reversed()), recorded.then(|| " ● REC ".red().bold().reversed())];
+        let loss = match width {
+            _ if self.status.is_cut_off() => " cut off; reconnecting ",
+            80.. => " coordinator lost; the call goes on ",
+            _ => " no coordinator ",
+        };
+        let over_tcp = !lost && self.status.transport == Transport::Tcp;
+        let badges = [
+            over_tcp.then(|| " TCP: UDP is blocked ".yellow()),
+            lost.then(|| loss.yellow().reversed()),
+            recorded.then(|| " ● REC ".red().bold().reversed()),
+        ];
         badges.into_iter().flatten().flat_map(|badge| [badge, " ".into()]).collect()
     }
 
@@ -122,7 +130,7 @@ impl View<'_> {
 
     /// What is wrong with the microphone, or else how the links are.
     fn verdict(&self) -> Line<'_> {
-        if let Some(advice) = self.advice {
+        if let Some(advice) = self.status.advice {
             return format!("▲ {}", capitalized(advice)).yellow().bold().into();
         }
         let verdict = diagnose(&self.status.peers);

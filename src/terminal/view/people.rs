@@ -1,7 +1,7 @@
 //! The list of who is here, and how each of them comes through.
 
-use node::{PeerStatus, Status};
-use proto::control::Profile;
+use node::{PeerStatus, Snapshot};
+use proto::message::Transport;
 use ratatui::prelude::*;
 use ratatui::widgets::{Row, Table, TableState};
 
@@ -16,7 +16,7 @@ struct Column {
     alignment: Alignment,
     /// The narrowest list that has room for it.
     from: u16,
-    cell: fn(&PeerStatus, &Status) -> Option<Span<'static>>,
+    cell: fn(&PeerStatus, &Snapshot) -> Option<Span<'static>>,
 }
 
 /// All but the first, which holds the name and takes the space that is left.
@@ -37,16 +37,30 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
 
     let own_tags =
         [Some(" (you)".dim()), matches!(verdict, diagnosis::Diagnosis::Yours(_)).then(|| " ▲".red())];
-    let own = Row::new([name(view.me, status.speaking, false, own_tags, name_width)]);
+    let own = Row::new([name(
+        view.me.name.as_str(),
+        view.me.recording,
+        status.speaking,
+        false,
+        own_tags,
+        name_width,
+    )]);
     let others = controls::people(&status.peers).enumerate().map(|(index, peer)| {
         let tags = [None, verdict.blames(peer).then(|| " ▲".yellow())];
         let cell = |column: &Column| {
             Line::from((column.cell)(peer, status).unwrap_or("–".dim())).alignment(column.alignment)
         };
         Row::new(
-            [name(&peer.profile, peer.speaking, index == selection, tags, name_width)]
-                .into_iter()
-                .chain(columns().map(cell)),
+            [name(
+                status.name_of(peer),
+                peer.profile.recording,
+                peer.speaking,
+                index == selection,
+                tags,
+                name_width,
+            )]
+            .into_iter()
+            .chain(columns().map(cell)),
         )
     });
     let widths = [name_width].into_iter().chain(columns().map(|column| column.width));
@@ -61,7 +75,8 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
 
 /// A long name is cut short, so that it cannot push out the sign that its owner records.
 fn name(
-    profile: &Profile,
+    text: &str,
+    recording: bool,
     speaking: bool,
     selected: bool,
     tags: [Option<Span<'static>>; 2],
@@ -70,17 +85,10 @@ fn name(
     let cursor = if selected { "› ".cyan().bold() } else { "  ".into() };
     let (light, style) =
         if speaking { ("● ".green(), Style::new().green().bold()) } else { ("○ ".dim(), Style::new()) };
-    let tags: Line = profile
-        .recording
-        .then(|| " REC".red().bold())
-        .into_iter()
-        .chain(tags.into_iter().flatten())
-        .collect();
+    let tags: Line =
+        recording.then(|| " REC".red().bold()).into_iter().chain(tags.into_iter().flatten()).collect();
     let room = usize::from(width).saturating_sub(cursor.width() + light.width() + tags.width());
-    [cursor, light, Span::styled(shortened(profile.name.to_string(), room), style)]
-        .into_iter()
-        .chain(tags)
-        .collect()
+    [cursor, light, Span::styled(shortened(text.into(), room), style)].into_iter().chain(tags).collect()
 }
 
 fn shortened(mut text: String, room: usize) -> String {
@@ -92,37 +100,40 @@ fn shortened(mut text: String, room: usize) -> String {
 }
 
 /// The neighbour that their speech comes from.
-fn last_hop<'a>(peer: &PeerStatus, status: &'a Status) -> Option<&'a PeerStatus> {
+fn last_hop<'a>(peer: &PeerStatus, status: &'a Snapshot) -> Option<&'a PeerStatus> {
     status.peers.iter().find(|other| Some(other.id) == peer.via)
 }
 
-fn route(peer: &PeerStatus, status: &Status) -> Option<Span<'static>> {
+fn route(peer: &PeerStatus, status: &Snapshot) -> Option<Span<'static>> {
     Some(match last_hop(peer, status) {
         None => "no route".red(),
         Some(hop) if hop.id != peer.id => {
             shortened(format!("via {}", hop.profile.name), COLUMNS[0].width.into()).into()
         }
-        Some(hop) if hop.link?.inbound.tunnelled => "via coordinator".into(),
+        Some(hop) if hop.link?.inbound.tunnelled => {
+            let ends = [Some(status.transport), status.details.get(&hop.id).map(|details| details.transport)];
+            if ends.contains(&Some(Transport::Tcp)) { "over TCP" } else { "via coordinator" }.into()
+        }
         Some(_) => "direct".into(),
     })
 }
 
-fn delay(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
+fn delay(peer: &PeerStatus, _: &Snapshot) -> Option<Span<'static>> {
     let measured = peer.link.filter(|_| peer.via == Some(peer.id)).map(|link| link.inbound.delay);
     let delay = measured.or(peer.via.and(peer.delay))?;
     Some(flagged(milliseconds(delay), Problem::Delay(delay)))
 }
 
-fn mouth_to_ear(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
+fn mouth_to_ear(peer: &PeerStatus, _: &Snapshot) -> Option<Span<'static>> {
     Some(milliseconds(peer.heard?.delay).into())
 }
 
-fn loss(peer: &PeerStatus, status: &Status) -> Option<Span<'static>> {
+fn loss(peer: &PeerStatus, status: &Snapshot) -> Option<Span<'static>> {
     let loss = diagnosis::loss(&last_hop(peer, status)?.link?);
     Some(flagged(format!("{:.1}%", loss.percent()), Problem::Loss(loss)))
 }
 
-fn mos(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
+fn mos(peer: &PeerStatus, _: &Snapshot) -> Option<Span<'static>> {
     let Some(heard) = peer.heard else { return Some("   –".dim()) };
     let colour = match grade(heard.mos) {
         Grade::Good => Color::Green,
@@ -133,7 +144,7 @@ fn mos(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
     Some(format!(" {:.1} {}", heard.mos, grade(heard.mos)).fg(colour))
 }
 
-fn volume(peer: &PeerStatus, _: &Status) -> Option<Span<'static>> {
+fn volume(peer: &PeerStatus, _: &Snapshot) -> Option<Span<'static>> {
     Some(match (100.0 * peer.volume).round() as u16 {
         0 => "off".red(),
         100 => "100%".dim(),

@@ -1,3 +1,4 @@
+use node::{Advice, Status};
 use node::{Heard, PeerStatus};
 use proto::NodeId;
 use ratatui::backend::TestBackend;
@@ -39,10 +40,11 @@ fn screen(mut status: Status, keys: &str, (width, height): (u16, u16)) -> String
         message: message.into(),
         details: "  card=2".into(),
     };
+    let mut status = node::Snapshot::from(status);
+    status.advice = (controls.microphone == Microphone::Muted).then_some(Advice::Muted);
     let view = View {
         me: &me,
         status: &status,
-        advice: (controls.microphone == Microphone::Muted).then_some(Advice::Muted),
         controls: &controls,
         log: &[entry.into()],
         elapsed: Duration::from_secs(754),

@@ -131,6 +131,23 @@ fn the_format_of_tokens_is_pinned() {
     );
 }
 
+#[test]
+fn a_name_that_looks_like_one_in_the_room_is_taken() {
+    let mut bench = Bench::new();
+    bench.join(1, "oslo");
+    let refusal = bench.knock(2, hello("\u{43e}slo", invite("main"))).err();
+    assert_eq!(refusal, Some(Refusal::NameTaken(name("oslo"))));
+}
+
+#[test]
+fn a_node_that_restarts_under_its_key_is_in_at_once_and_the_others_start_afresh_with_it() {
+    let mut bench = Bench::new();
+    let (oslo, lima) = (bench.join(1, "oslo"), bench.join(2, "lima"));
+    bench.forget();
+    bench.join(2, "lima");
+    assert!(matches!(bench.news(&oslo)[..], [ToNode::Left(id), ToNode::Joined(_)] if id == lima.id));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 

@@ -12,7 +12,7 @@ fn a_removed_node_is_cut_off_and_cannot_come_back_by_anything_it_holds() {
     assert_eq!(bench.coordinator.counters().tunnel_bytes, 0);
 
     let mut restarted = Bench::new();
-    restarted.coordinator.add_bans(bench.coordinator.bans().clone());
+    restarted.coordinator.bans.merge(bench.coordinator.bans.in_force().clone(), []);
     for mut bench in [bench, restarted] {
         let fresh = secret().numbered_token(&name("main"), None, 1);
         assert_eq!(bench.knock(2, hello("lima", lima.welcome.pass.clone())).err(), Some(Refusal::Removed));
@@ -71,4 +71,32 @@ fn handing_a_room_over_tells_nobody_that_the_others_left() {
         assert_eq!(bench.peek(guest.connection), [ToNode::Refused(Refusal::Elsewhere)]);
     }
     assert_eq!(bench.coordinator.rooms().count(), 0);
+}
+
+#[test]
+fn a_lifted_removal_lets_its_key_and_invite_in_again_however_the_lists_are_merged() {
+    let mut bench = Bench::new();
+    let (_oslo, lima) = (bench.join(1, "oslo"), bench.join(2, "lima"));
+    bench.coordinator.remove(bench.now, &name("main"), lima.id);
+    let stale = bench.coordinator.bans.clone();
+    let removal = stale.standing().next().unwrap();
+    assert_eq!(removal.name, Some(name("lima")));
+    assert!(bench.coordinator.bans.lift(removal.key) && !bench.coordinator.bans.lift(removal.key));
+    bench.coordinator.bans.merge(stale.in_force().clone(), stale.records().clone());
+
+    let back = bench.knock(2, hello("lima", lima.welcome.pass.clone())).unwrap();
+    assert!(bench.knock(3, hello("pune", invite("main"))).is_ok());
+    bench.wait(Span::secs(1));
+    bench.coordinator.remove(bench.now, &name("main"), back.id);
+    assert_eq!(bench.knock(2, hello("lima", lima.welcome.pass)).err(), Some(Refusal::Removed));
+}
+
+#[test]
+fn a_ban_with_no_record_can_be_lifted_too() {
+    let (mut bench, ban) = (Bench::new(), Ban::of_invite(&invite("main")));
+    bench.coordinator.bans.merge([ban], []);
+    assert!(bench.knock(1, hello("oslo", invite("main"))).is_err());
+    assert!(bench.coordinator.bans.lift(ban));
+    bench.coordinator.bans.merge([ban], []);
+    assert!(bench.knock(1, hello("oslo", invite("main"))).is_ok());
 }

@@ -33,6 +33,9 @@ async function refresh() {
     const chosen = rooms.find(({ name }) => name === wanted) ?? rooms[0];
     room = chosen ? await api(roomPath(chosen.name)) : null;
     room?.participants.sort(byName);
+    const bans = await api("bans");
+    $("removed").hidden = bans.length === 0;
+    update($("bans"), tables.bans(bans));
     showRooms(rooms);
     showRoom();
     $("trouble").textContent = "";
@@ -88,6 +91,11 @@ $("people").onclick = $("relays").onclick = ({ target }) => {
   if (!node) return;
   const question = `Remove ${node.name}? The invite that they came by will admit nobody new.`;
   destroy(question, `${roomPath(room.name)}/nodes/${node.id}`);
+};
+
+$("bans").onclick = ({ target }) => {
+  const id = target.dataset.lift;
+  if (id) destroy("Let them in again? The invite that they came by will work again too.", `bans/${id}`);
 };
 
 $("close").onclick = () => destroy(`End the call in ${room.name} for everybody?`, roomPath(room.name));

@@ -21,7 +21,8 @@ function table(headings, rows) {
 
 function identity(node) {
   const light = html("span", { class: `light ${classes({ speaking: node.speaking })}`, title: node.address });
-  return [light, name(node), node.recording && tag("recording"), !node.connected && tag("unreachable")];
+  const tags = { recording: node.recording, TCP: node.address === "0.0.0.0:0", unreachable: !node.connected };
+  return [light, name(node), Object.keys(tags).filter((text) => tags[text]).map(tag)];
 }
 
 const removal = (node) =>
@@ -46,6 +47,16 @@ export function people(room) {
 
 export function relays(room) {
   return table(["Relay", "Address", ""], room.relays.map((node) => [identity(node), node.address, removal(node)]));
+}
+
+export function bans(list) {
+  const row = (ban) => [
+    name({ name: ban.name ?? ban.id.slice(0, 8) }),
+    ban.room && name({ name: ban.room }),
+    ban.at && new Date(ban.at).toLocaleString(),
+    html("button", { "data-lift": ban.id }, "Let in again"),
+  ];
+  return table(["Name", "Room", "Removed", ""], list.map(row));
 }
 
 export function quality(room) {

@@ -2,7 +2,7 @@
 //!
 //! Each is lines of text: `turnwise KIND FORMAT`, the content, and `check` with a hash of the lines above.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{DirBuilder, File, Metadata};
 use std::io::{self, ErrorKind, Read, Write};
 use std::path::Path;
 
@@ -65,8 +65,13 @@ pub(super) fn create(path: &Path, text: &str) -> Result<(), StateError> {
     })
 }
 
-/// Writes a file in place of any that is there.
+/// Writes a file in place of any that is there, unless that is the same: the disk may be full.
 pub(super) fn replace(path: &Path, text: &str) -> Result<(), StateError> {
+    if path.symlink_metadata().is_ok_and(is_private_file)
+        && read(path).is_ok_and(|there| there.as_deref() == Some(text))
+    {
+        return Ok(());
+    }
     write(path, text, |draft| {
         // Renaming over a device such as /dev/stdout would destroy it.
         if path.symlink_metadata().is_ok_and(|there| !there.is_file()) {
@@ -74,6 +79,14 @@ pub(super) fn replace(path: &Path, text: &str) -> Result<(), StateError> {
         }
         draft.persist(path).map(drop).map_err(|refused| refused.error)
     })
+}
+
+fn is_private_file(file: Metadata) -> bool {
+    #[cfg(unix)]
+    if std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0 {
+        return false;
+    }
+    file.is_file()
 }
 
 fn write(

@@ -4,7 +4,6 @@ mod file;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -14,13 +13,16 @@ use proto::net::Identity;
 use ring::rand::{SecureRandom, SystemRandom};
 
 use super::PublicAddress;
+use crate::bans::{BanList, Removal};
 use crate::{Ban, Secret};
 
 /// The seed of the identity, and the secret.
 const KEY: &str = "key";
 /// What invites list, so that they can be made while no coordinator runs.
 const ADDRESSES: &str = "addresses";
+/// The bans in force, as the first release reads them; and the records that say whose they are.
 const BANS: &str = "bans";
+const REMOVALS: &str = "removals";
 /// The one file without a header and a checksum, since people paste it. Its prefix is its format version.
 const ADMIN_TOKEN: &str = "admin-token";
 const ADMIN_PREFIX: &str = "tw1_";
@@ -115,18 +117,26 @@ impl State {
         self.save(ADDRESSES, addresses)
     }
 
-    pub(super) fn bans(&self) -> Result<Vec<Ban>, StateError> {
-        self.load(BANS, Ban::from_hex)
+    pub(super) fn bans(&self) -> Result<BanList, StateError> {
+        let mut bans = BanList::default();
+        bans.merge(
+            self.load(BANS, Ban::from_hex)?,
+            self.load(REMOVALS, |line| serde_json::from_str(line).ok())?,
+        );
+        Ok(bans)
     }
 
-    pub(super) fn save_bans(&self, bans: &BTreeSet<Ban>) -> Result<(), StateError> {
-        self.save(BANS, &bans.iter().map(Ban::to_string).collect::<Vec<_>>())
+    pub(super) fn save_bans(&self, bans: &BanList) -> Result<(), StateError> {
+        self.save(REMOVALS, &bans.records().iter().map(Removal::to_json).collect::<Vec<_>>())?;
+        self.save(BANS, &bans.in_force().iter().map(Ban::to_string).collect::<Vec<_>>())
     }
 
     pub(super) fn save_invite(&self, path: &Path, invite: &Invite) -> Result<(), StateError> {
         let real = |path: &Path| path.canonicalize().ok();
         let in_directory = real(file::directory_of(path)) == self.directory.as_deref().and_then(real);
-        if in_directory && [KEY, ADDRESSES, BANS, ADMIN_TOKEN].iter().any(|name| path.ends_with(name)) {
+        if in_directory
+            && [KEY, ADDRESSES, BANS, REMOVALS, ADMIN_TOKEN].iter().any(|name| path.ends_with(name))
+        {
             return Err(StateError::Reserved(path.to_owned()));
         }
         file::replace(path, &format!("{invite}\n"))

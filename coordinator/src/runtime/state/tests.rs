@@ -31,11 +31,13 @@ fn the_formats_are_pinned() {
 
     let ban = Ban::from_hex(&"09".repeat(16)).unwrap();
     state.save_addresses(&["example.org:7400".into()]).unwrap();
-    state.save_bans(&[ban].into()).unwrap();
+    let mut bans = BanList::default();
+    bans.merge([ban], []);
+    state.save_bans(&bans).unwrap();
     assert_eq!(fs::read_to_string(directory.path().join(ADDRESSES)).unwrap(), GOLDEN_ADDRESSES);
     assert_eq!(fs::read_to_string(directory.path().join(BANS)).unwrap(), GOLDEN_BANS);
     assert_eq!(state.addresses().unwrap(), ["example.org:7400".parse().unwrap()]);
-    assert_eq!(state.bans().unwrap(), [ban]);
+    assert_eq!(state.bans().unwrap().in_force(), &[ban].into());
 }
 
 #[test]
@@ -116,7 +118,7 @@ proptest! {
         }
         let state = State::open(directory.path()).unwrap();
         prop_assert!(state.addresses().ok().is_none_or(|read| read == ["example.org:7400".parse().unwrap()]));
-        prop_assert!(state.bans().ok().is_none_or(|read| read == [Ban::from_hex(&"09".repeat(16)).unwrap()]));
+        prop_assert!(state.bans().ok().is_none_or(|read| *read.in_force() == [Ban::from_hex(&"09".repeat(16)).unwrap()].into()));
         // It has no checksum, so it may become another token, but never a weaker one.
         prop_assert!(state.admin_token().ok().is_none_or(|read| read.len() == token.trim().len()));
     }

@@ -6,7 +6,7 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use node::runtime::{Call, CallConfig, SharedSocket, serve_metrics};
+use node::runtime::{Call, CallConfig, SharedSocket, serve_node_metrics};
 use node::{Event, Request};
 use proto::{NodeId, Span};
 use tokio::task::JoinHandle;
@@ -67,7 +67,7 @@ pub async fn run_site(
 
     let mut report =
         Report { index, site, service: service.into(), running: true, coordinated: false, hears: Vec::new() };
-    let http = serve_metrics(http, call.status()).map_err(|cause| failed(cause.into()))?;
+    let http = serve_node_metrics(http, call.status()).map_err(|cause| failed(cause.into()))?;
     folder.announce(&report, http.port())?;
 
     let (mut call, mut ticks) = (pin!(call.run()), tokio::time::interval(TICK));

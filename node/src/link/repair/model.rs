@@ -50,6 +50,8 @@ impl LossModel {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RepairModel {
     pub method: Repair,
+    /// Whether only retransmission is of use.
+    pub no_copies: bool,
     pub losses: LossModel,
     pub rtt: Span,
 }
@@ -60,6 +62,9 @@ impl RepairModel {
         let with_loss = |copies| (copies, self.losses.left_by(copies));
         match self.method {
             Repair::Off => with_loss(Copies::default()),
+            _ if self.no_copies => {
+                (Copies::default(), self.losses.share * self.left_by_retransmission(slack))
+            }
             Repair::PiggyBack => {
                 let degrees = (0..Copies::MOST as u8).map(|copies| with_loss(Copies::at(1..=copies)));
                 let mut enough = degrees.filter(|&(_, left)| left <= HUANG_TARGET);
@@ -111,8 +116,12 @@ mod tests {
     use super::*;
 
     fn lags(method: Repair, share: f64, burstiness: f64, rtt: i64, slack: i64) -> Vec<u8> {
-        let repair_model =
-            RepairModel { method, losses: LossModel { share, burstiness }, rtt: Span::ms(rtt) };
+        let repair_model = RepairModel {
+            method,
+            no_copies: false,
+            losses: LossModel { share, burstiness },
+            rtt: Span::ms(rtt),
+        };
         repair_model.best(Span::ms(slack)).0.lags().collect()
     }
 

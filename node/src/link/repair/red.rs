@@ -10,6 +10,8 @@ use crate::frame::Frame;
 pub(crate) struct RedQueue {
     /// The copies that the receiver wants.
     pub wanted: Copies,
+    /// Whether none are sent, whatever is wanted.
+    pub off: bool,
     /// Each with when it is due.
     copies: Vec<(Time, Frame)>,
 }
@@ -26,7 +28,7 @@ impl RedQueue {
     }
 
     pub(crate) fn schedule(&mut self, due: Time, frame: &Frame) {
-        self.copies.push((due, Frame { copy: true, ..frame.clone() }));
+        self.copies.extend((!self.off).then(|| (due, Frame { copy: true, ..frame.clone() })));
     }
 
     pub(crate) fn next_due(&self) -> Option<Time> {

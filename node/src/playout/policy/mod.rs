@@ -1,7 +1,7 @@
 //! Playout policies: each says what delay to aim for, and touches neither frames nor samples.
 //!
 //! Every delay here runs from the capture of a frame's first sample to the moment that the frame is at
-//! hand (for an [`Arrival`]) or is decoded (for an [`Target`]). It so includes the 20 ms that the frame took
+//! hand (for an [`Arrival`]) or is decoded (for a [`Target`]). It so includes the 20 ms that the frame took
 //! to speak. A frame is in time when its delay is no more than the target's.
 
 mod auto;

@@ -77,7 +77,8 @@ impl Candidates {
 
 fn is_plausible(claim: SocketAddr, proven: SocketAddr, seen_at: Option<IpAddr>) -> bool {
     let beside_coordinator = Scope::of(proven.ip()) != Scope::Global;
-    let behind_our_router = seen_at == Some(proven.ip());
+    // A node that came over TCP, and so was seen nowhere, may be behind any router.
+    let behind_our_router = seen_at.is_some_and(|ip| ip == proven.ip() || ip.is_unspecified());
     claim != proven
         && claim.port() >= FIRST_FREE_PORT
         && match Scope::of(claim.ip()) {

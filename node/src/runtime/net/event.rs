@@ -19,8 +19,6 @@ pub(crate) enum NetEvent {
     Disconnected,
     /// The node cannot be in the room.
     Failed(Error),
-    /// This machine has another address, or has slept.
-    Moved,
     /// A handshake with another node is done, whoever dialled.
     Linked(Connection),
     /// A datagram came over the connection with this stable id.
@@ -46,6 +44,10 @@ pub(crate) struct Task(AbortHandle);
 impl Task {
     pub(crate) fn spawn(work: impl Future<Output = ()> + Send + 'static) -> Self {
         Self::from(&tokio::spawn(work))
+    }
+
+    pub(crate) fn is_finished(&self) -> bool {
+        self.0.is_finished()
     }
 }
 

@@ -3,6 +3,7 @@
 //! The coordinator tells both at the same moment, and both dial, from the socket that it saw. Each one's
 //! packets open its own router for the other's.
 
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -17,15 +18,15 @@ use super::event::{NetEvent, NetEventSender};
 const CANDIDATE_TIMEOUT: Duration = Duration::from_millis(850);
 const FIRST_PAUSE: Duration = Duration::from_millis(500);
 /// Short enough that a router still remembers one side's last dial when the other's comes.
-const LONGEST_PAUSE: Duration = Duration::from_secs(15);
+const LONGEST_PAUSE: Duration = Duration::from_secs(4);
 /// Whom to dial, and where.
 pub(super) struct Target {
     pub(super) key: PublicKey,
-    pub(super) proven: SocketAddr,
+    pub(super) proven: BTreeSet<SocketAddr>,
     pub(super) claimed: Vec<SocketAddr>,
 }
 
-/// Dials each claimed address once and the proven one for ever, until one of them answers.
+/// Dials each claimed address once and the proven ones for ever, until one of them answers.
 pub(super) async fn dial(endpoint: Endpoint, target: Target, after: Duration, events: NetEventSender) {
     let Target { key, proven, claimed } = target;
     sleep(after).await;
@@ -36,17 +37,20 @@ pub(super) async fn dial(endpoint: Endpoint, target: Target, after: Duration, ev
             async move { timeout(CANDIDATE_TIMEOUT, endpoint.dial_link(address, key)).await.ok()?.ok() },
         );
     }
-    dials.spawn(async move {
-        let mut pause = FIRST_PAUSE;
-        loop {
-            match endpoint.dial_link(proven, key).await {
-                Ok(connection) => return Some(connection),
-                Err(cause) => tracing::debug!(address = %proven, %cause, "no direct link"),
+    for proven in proven {
+        let endpoint = endpoint.clone();
+        dials.spawn(async move {
+            let mut pause = FIRST_PAUSE;
+            loop {
+                match endpoint.dial_link(proven, key).await {
+                    Ok(connection) => return Some(connection),
+                    Err(cause) => tracing::debug!(address = %proven, %cause, "no direct link"),
+                }
+                sleep(pause).await;
+                pause = LONGEST_PAUSE.min(2 * pause);
             }
-            sleep(pause).await;
-            pause = LONGEST_PAUSE.min(2 * pause);
-        }
-    });
+        });
+    }
     while let Some(outcome) = dials.join_next().await {
         if let Ok(Some(connection)) = outcome {
             events.send(NetEvent::Linked(connection)).await.ok();

@@ -4,7 +4,7 @@
 //! them. The node with the lower key sends on the newest; the other answers on whichever it last heard from;
 //! and the first then closes the rest, by which time nothing is on its way over them.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
@@ -17,7 +17,7 @@ use tokio::time::timeout;
 use super::candidates::Candidates;
 use super::event::{NetEvent, NetEventSender, Task};
 use super::hole_punch::{self, Target};
-use super::socket::Tenant;
+use super::socket::Registration;
 
 /// How long a spare connection is still read: several round trips of the longest path.
 const OVERLAP: Span = Span::secs(2);
@@ -26,6 +26,8 @@ const CONNECTIONS: usize = 4;
 /// A member's dial may outrun the coordinator's word of them, so an unknown key may wait this long.
 const UNKNOWN_KEY_TIMEOUT: Span = Span::secs(3);
 const MAX_UNKNOWN_KEYS: usize = 16;
+/// How often the claims of a member with no connection are dialled again, as far as their limit allows.
+const CLAIMS_PERIOD: Span = Span::secs(20);
 /// A member who hangs up may not want this node yet; do not ring again at once.
 const REDIAL_PAUSE: Duration = Duration::from_millis(500);
 
@@ -44,6 +46,10 @@ struct Peer {
     /// Whether this end chooses among them.
     leads: bool,
     dialling: Option<Task>,
+    /// When its claimed addresses were last dialled.
+    dialled: Time,
+    /// Where it has answered before, the latest first. Those are dialled for as long as it is wanted.
+    answered_at: Vec<SocketAddr>,
     /// The way to it, if it is on the same socket and needs no connection.
     local: Option<NetEventSender>,
 }
@@ -55,7 +61,7 @@ struct PeerConnection {
 }
 
 struct Dialler {
-    tenant: Tenant,
+    registration: Registration,
     candidates: Candidates,
     /// Where the coordinator sees this node, and where this node sees the coordinator.
     seen_at: Option<IpAddr>,
@@ -63,34 +69,40 @@ struct Dialler {
 }
 
 impl Links {
-    pub(super) fn new(tenant: Tenant) -> Self {
+    pub(super) fn new(registration: Registration) -> Self {
         Self {
             peers: BTreeMap::new(),
             unknown: VecDeque::new(),
             agreed: Vec::new(),
-            dialler: Dialler { tenant, candidates: Candidates::default(), seen_at: None, coordinator: None },
+            dialler: Dialler {
+                registration,
+                candidates: Candidates::default(),
+                seen_at: None,
+                coordinator: None,
+            },
         }
     }
 
     /// The two ends of the control connection, as the other end sees each.
-    pub(super) fn locate(&mut self, seen_at: Option<IpAddr>, coordinator: IpAddr) {
-        (self.dialler.seen_at, self.dialler.coordinator) = (seen_at, Some(coordinator));
+    pub(super) fn locate(&mut self, seen_at: Option<IpAddr>, coordinator: Option<IpAddr>) {
+        (self.dialler.seen_at, self.dialler.coordinator) = (seen_at, coordinator);
     }
 
     pub(super) fn link(&mut self, now: Time, member: Member) {
         let known = self.peers.remove(&member.id).filter(|peer| peer.member.key == member.key);
         let unmoved =
             |peer: &Peer| (peer.member.address, &peer.member.claimed) == (member.address, &member.claimed);
-        let peer = match known {
-            Some(peer) if unmoved(&peer) => peer,
-            _ => Peer {
-                connections: known.map(|peer| peer.connections).unwrap_or_default(),
-                leads: self.dialler.tenant.endpoint.key() < member.key,
-                dialling: self.dialler.dial(now, &member, Duration::ZERO),
-                local: self.dialler.tenant.local(member.key),
-                member,
-            },
-        };
+        let is_new = !known.as_ref().is_some_and(unmoved);
+        let (connections, answered_at, dialling) =
+            known.map(|peer| (peer.connections, peer.answered_at, peer.dialling)).unwrap_or_default();
+        let (leads, local) = (
+            self.dialler.registration.endpoint.key() < member.key,
+            self.dialler.registration.local(member.key),
+        );
+        let mut peer = Peer { member, connections, leads, dialling, dialled: now, answered_at, local };
+        if is_new {
+            self.dialler.dial(now, &mut peer, Duration::ZERO);
+        }
         self.agreed.extend(peer.local.as_ref().map(|_| (peer.member.id, Version::NEWEST)));
         self.peers.insert(peer.member.id, peer);
         for (since, connection) in std::mem::take(&mut self.unknown) {
@@ -105,7 +117,7 @@ impl Links {
     /// Dials everybody afresh. The old connections stay until there are better, in case they still work.
     pub(super) fn redial(&mut self, now: Time) {
         for peer in self.peers.values_mut() {
-            peer.dialling = self.dialler.dial(now, &peer.member, Duration::ZERO);
+            self.dialler.dial(now, peer, Duration::ZERO);
         }
     }
 
@@ -123,14 +135,15 @@ impl Links {
         };
         let address = canonical(connection.remote_address());
         tracing::debug!(peer = peer.member.profile.name.as_str(), %address, "connected directly");
-        if connection.side().is_client() {
-            self.dialler.candidates.answered(address.ip());
-        }
+        self.dialler.candidates.answered(address.ip());
+        peer.answered_at.retain(|&known| known != address);
+        peer.answered_at.insert(0, address);
+        peer.answered_at.truncate(proto::limits::ADDRESSES);
         if peer.connections.len() == CONNECTIONS {
             peer.connections.remove(0);
         }
         let reader =
-            read(peer.member.id, connection.clone(), since < now, self.dialler.tenant.events.clone());
+            read(peer.member.id, connection.clone(), since < now, self.dialler.registration.events.clone());
         self.agreed.push((peer.member.id, link_version(&connection)));
         peer.connections.push(PeerConnection { connection, since: now, _reader: Task::spawn(reader) });
         peer.dialling = None;
@@ -153,14 +166,14 @@ impl Links {
         let Some(peer) = self.peers.get_mut(&peer) else { return };
         peer.connections.retain(|open| open.connection.stable_id() != connection);
         if peer.connections.is_empty() && peer.dialling.is_none() {
-            peer.dialling = self.dialler.dial(now, &peer.member, REDIAL_PAUSE);
+            self.dialler.dial(now, peer, REDIAL_PAUSE);
         }
     }
 
     pub(super) fn send(&self, peer: NodeId, packet: Vec<u8>) {
         let Some(peer) = self.peers.get(&peer) else { return };
         if let Some(events) = &peer.local {
-            events.try_send(NetEvent::Local(self.dialler.tenant.endpoint.key(), packet)).ok();
+            events.try_send(NetEvent::Local(self.dialler.registration.endpoint.key(), packet)).ok();
         } else if let Some(open) = peer.connections.last() {
             open.connection.send_datagram(packet.into()).ok();
         }
@@ -171,15 +184,18 @@ impl Links {
     }
 
     /// Closes every connection.
-    pub(super) fn into_tenant(self) -> Tenant {
-        self.dialler.tenant
+    pub(super) fn into_registration(self) -> Registration {
+        self.dialler.registration
     }
 
-    /// Closes spare connections, and those of strangers. A connection closes when its last handle goes.
+    /// Dials again, and closes spare connections and those of strangers. A connection closes when its last handle goes.
     pub(super) fn tidy(&mut self, now: Time) {
         self.unknown.retain(|(since, _)| now - *since < UNKNOWN_KEY_TIMEOUT);
-        for peer in self.peers.values_mut().filter(|peer| peer.leads) {
-            if peer.connections.last().is_some_and(|open| now - open.since > OVERLAP) {
+        for peer in self.peers.values_mut() {
+            if peer.connections.is_empty() && now - peer.dialled >= CLAIMS_PERIOD {
+                self.dialler.dial(now, peer, Duration::ZERO);
+            }
+            if peer.leads && peer.connections.last().is_some_and(|open| now - open.since > OVERLAP) {
                 peer.connections.drain(..peer.connections.len() - 1);
             }
         }
@@ -187,25 +203,27 @@ impl Links {
 }
 
 impl Dialler {
-    fn dial(&mut self, now: Time, member: &Member, after: Duration) -> Option<Task> {
-        if self.tenant.local(member.key).is_some() {
-            return None;
-        }
-        let proven = match self.coordinator {
+    fn dial(&mut self, now: Time, peer: &mut Peer, after: Duration) {
+        let (member, Registration { endpoint, events, .. }) = (&peer.member, &self.registration);
+        let seen = match self.coordinator {
             // The member is on the coordinator's own machine.
             Some(host) if member.address.ip().is_loopback() && !host.is_loopback() => {
                 SocketAddr::new(host, member.address.port())
             }
             _ => member.address,
         };
-        let target =
-            Target { key: member.key, proven, claimed: self.candidates.take(now, member, self.seen_at) };
-        Some(Task::spawn(hole_punch::dial(
-            self.tenant.endpoint.clone(),
-            target,
+        // A member who came over TCP has no such address.
+        let proven: BTreeSet<_> =
+            peer.answered_at.iter().copied().chain((seen.port() != 0).then_some(seen)).collect();
+        let mut claimed = self.candidates.take(now, member, self.seen_at);
+        claimed.retain(|claim| !proven.contains(claim));
+        let dial = hole_punch::dial(
+            endpoint.clone(),
+            Target { key: member.key, proven, claimed },
             after,
-            self.tenant.events.clone(),
-        )))
+            events.clone(),
+        );
+        (peer.dialling, peer.dialled) = (peer.local.is_none().then(|| Task::spawn(dial)), now);
     }
 }
 

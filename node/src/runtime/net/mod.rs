@@ -15,6 +15,7 @@ mod socket;
 #[cfg(test)]
 mod tests;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use proto::Time;
@@ -26,12 +27,16 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 
+use addresses::NetworkWatch;
+use connect::Coordinators;
+use control::ControlClient;
 pub(super) use event::{NetEvent, Task};
 use links::Links;
-use session::ControlSession;
+use session::{ControlSession, Doubts};
 pub use socket::SharedSocket;
 
 use super::clock::Clock;
+use super::credentials::Credentials;
 use super::error::Error;
 use crate::{Node, Output, Path};
 
@@ -45,17 +50,34 @@ pub(super) struct Network {
     pub events: mpsc::Receiver<NetEvent>,
     links: Links,
     session: Option<ControlSession>,
+    doubts: Arc<Doubts>,
+    watch: NetworkWatch,
+    /// Where each new pass is kept.
+    pub credentials: Option<Credentials>,
     control: JoinHandle<()>,
     _control: Task,
 }
 
 impl Network {
     /// Starts to join.
-    pub(super) fn start(socket: &SharedSocket, identity: &Identity, invite: Invite) -> Result<Self, Error> {
+    pub(super) fn start(socket: &SharedSocket, identity: &Identity, invite: &Invite) -> Result<Self, Error> {
         let (sender, events) = mpsc::channel(QUEUED_EVENTS);
-        let tenant = socket.add(identity, sender.clone()).ok_or(Error::KeyInUse)?;
-        let control = tokio::spawn(control::stay_in_room(tenant.endpoint.clone(), invite, sender));
-        Ok(Self { events, links: Links::new(tenant), session: None, _control: Task::from(&control), control })
+        let registration = socket.add(identity, sender.clone()).ok_or(Error::KeyInUse)?;
+        let (coordinators, doubts) =
+            (Coordinators::new(invite, &registration.endpoint, identity), Arc::<Doubts>::default());
+        let control = tokio::spawn(
+            ControlClient::new(coordinators, registration.endpoint.clone(), sender, doubts.clone()).run(),
+        );
+        Ok(Self {
+            events,
+            links: Links::new(registration),
+            session: None,
+            doubts,
+            watch: NetworkWatch::new(None),
+            credentials: None,
+            _control: Task::from(&control),
+            control,
+        })
     }
 
     /// Tells the node of an event.
@@ -77,14 +99,16 @@ impl Network {
                 }
             }
             NetEvent::Connected(session) => {
-                node.handle_session(now, self.session.insert(session).info.clone())
+                self.watch.follow(session.coordinator);
+                node.handle_session(now, self.session.insert(session).info.clone());
             }
             NetEvent::Control(message) => {
                 if let (CoordinatorMessage::V1(ToNode::Welcome(welcome)), Some(session)) =
                     (&*message, &self.session)
                 {
                     let own = welcome.roster.iter().find(|member| member.id == welcome.id);
-                    self.links.locate(own.map(|member| member.address.ip()), session.coordinator().ip());
+                    self.links.locate(own.map(|member| member.address.ip()), session.coordinator);
+                    self.credentials.iter().for_each(|credentials| credentials.save_pass(&welcome.pass));
                 }
                 node.handle_message(now, *message);
             }
@@ -93,7 +117,6 @@ impl Network {
                     node.handle_disconnected(now);
                 }
             }
-            NetEvent::Moved => self.links.redial(now),
             NetEvent::Linked(connection) => self.links.add(now, connection),
             NetEvent::LinkClosed { peer, connection } => self.links.closed(now, peer, connection),
             NetEvent::Failed(error) => return Err(error),
@@ -116,8 +139,21 @@ impl Network {
         self.links.agreed.drain(..).for_each(|(peer, version)| node.handle_linked(peer, version));
     }
 
-    pub(super) fn tidy(&mut self, now: Time) {
+    /// Looks for trouble. Called several times a second.
+    pub(super) fn review(&mut self, now: Time) {
         self.links.tidy(now);
+        if self.watch.has_changed() {
+            tracing::info!("the network has changed; reconnecting");
+            self.links.redial(now);
+            self.reconnect();
+        }
+        let stalled = self.session.as_mut().is_some_and(|session| session.has_stalled(now));
+        self.doubts.stalled.send_if_modified(|was| std::mem::replace(was, stalled) != stalled);
+    }
+
+    /// Replaces the control connection, and so says hello again.
+    pub(super) fn reconnect(&self) {
+        self.doubts.reconnect.notify_one();
     }
 
     /// Gives the last messages time to leave.
@@ -127,6 +163,6 @@ impl Network {
             timeout(GOODBYE_TIMEOUT, &mut self.control).await.ok();
         }
         self.control.abort();
-        timeout(GOODBYE_TIMEOUT, self.links.into_tenant().leave()).await.ok();
+        timeout(GOODBYE_TIMEOUT, self.links.into_registration().leave()).await.ok();
     }
 }

@@ -36,7 +36,7 @@ pub struct SharedSocket {
 struct Nodes(Arc<Mutex<BTreeMap<PublicKey, (Identity, NetEventSender)>>>);
 
 /// One node's use of a socket.
-pub(super) struct Tenant {
+pub(super) struct Registration {
     /// The socket, under the node's key.
     pub endpoint: Endpoint,
     pub events: NetEventSender,
@@ -62,17 +62,17 @@ impl SharedSocket {
     }
 
     /// None if the key is on the socket already.
-    pub(super) fn add(&self, identity: &Identity, events: NetEventSender) -> Option<Tenant> {
+    pub(super) fn add(&self, identity: &Identity, events: NetEventSender) -> Option<Registration> {
         let mut nodes = self.nodes.lock();
         if nodes.contains_key(&identity.public()) {
             return None;
         }
         nodes.insert(identity.public(), (identity.clone(), events.clone()));
-        Some(Tenant { endpoint: self.endpoint.with_identity(identity), events, socket: self.clone() })
+        Some(Registration { endpoint: self.endpoint.with_identity(identity), events, socket: self.clone() })
     }
 }
 
-impl Tenant {
+impl Registration {
     /// The way to the node with this key, if it is on the same socket.
     pub(super) fn local(&self, key: PublicKey) -> Option<NetEventSender> {
         self.socket.nodes.events_of(key)
@@ -87,7 +87,7 @@ impl Tenant {
     }
 }
 
-impl Drop for Tenant {
+impl Drop for Registration {
     fn drop(&mut self) {
         self.socket.nodes.lock().remove(&self.endpoint.key());
     }

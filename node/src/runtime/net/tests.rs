@@ -30,8 +30,8 @@ impl Host {
     fn new() -> Self {
         let (socket, (events, news)) =
             (SharedSocket::bind(([127, 0, 0, 1], 0).into()).unwrap(), mpsc::channel(64));
-        let tenant = socket.add(&Identity::random(), events).unwrap();
-        Self { endpoint: tenant.endpoint.clone(), links: Links::new(tenant), news }
+        let registration = socket.add(&Identity::random(), events).unwrap();
+        Self { endpoint: registration.endpoint.clone(), links: Links::new(registration), news }
     }
 
     /// Takes so many calls, and checks that the last puts out the first and no other.

@@ -15,17 +15,19 @@ use audio::BackgroundWriter;
 struct BestEffortWriter<T> {
     writer: BackgroundWriter<T>,
     outcome: io::Result<()>,
+    /// Whether a failure is yet to be acted on.
+    just_failed: bool,
 }
 
 impl<T: Send + 'static> BestEffortWriter<T> {
     fn new(writer: BackgroundWriter<T>) -> Self {
-        Self { writer, outcome: Ok(()) }
+        Self { writer, outcome: Ok(()), just_failed: false }
     }
 
     fn push(&mut self, item: T) {
         if let Err(failure) = self.writer.push(item) {
             tracing::error!("saving has stopped, and the call goes on: {failure}");
-            self.outcome = Err(failure);
+            (self.outcome, self.just_failed) = (Err(failure), true);
         }
     }
 

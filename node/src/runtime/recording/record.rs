@@ -70,6 +70,11 @@ impl Recorder {
         self.timeline.captured(at, if self.muted { &SILENCE } else { block });
     }
 
+    /// True once, when the disk has refused.
+    pub(crate) fn has_just_failed(&mut self) -> bool {
+        std::mem::take(&mut self.files.just_failed)
+    }
+
     pub(crate) fn finish(mut self) -> io::Result<()> {
         self.timeline.slices.into_iter().for_each(|slice| self.files.push(slice));
         self.files.finish()

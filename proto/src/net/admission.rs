@@ -14,28 +14,36 @@ const MAX_PENDING_PER_NETWORK: usize = 128;
 const MAX_PENDING: usize = 512;
 
 /// Held by a connection for as long as it is pending.
-pub(super) type Permit = Arc<IpAddr>;
+#[derive(Clone, Debug, PartialEq)]
+pub struct Permit(Arc<Option<IpAddr>>);
 
+/// What to do with a dial.
 #[derive(Debug, PartialEq)]
-pub(super) enum Verdict {
+#[non_exhaustive]
+pub enum Verdict {
+    /// Go on with the handshake.
     Accept(Permit),
+    /// Have it prove its address first.
     Retry,
     /// No answer; the dialler's own retransmission asks again.
     Ignore,
 }
 
+/// The pending connections of one port.
 #[derive(Default)]
-pub(super) struct PendingConnections(Vec<Weak<IpAddr>>);
+pub struct PendingConnections(Vec<Weak<Option<IpAddr>>>);
 
 impl PendingConnections {
-    pub(super) fn judge(&mut self, ip: IpAddr, proved: bool) -> Verdict {
+    /// Judges a dial from this address; from none, if it is a trusted proxy's, which speaks for many.
+    pub fn judge(&mut self, ip: Option<IpAddr>, proved: bool) -> Verdict {
         // One IPv6 subscriber has a whole /64.
-        let network = match ip.to_canonical() {
+        let network = ip.map(|ip| match ip.to_canonical() {
             IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
             ip => ip,
-        };
+        });
         self.0.retain(|permit| permit.strong_count() > 0);
-        let neighbours = self.0.iter().filter_map(Weak::upgrade).filter(|other| **other == network);
+        let neighbours =
+            self.0.iter().filter_map(Weak::upgrade).filter(|other| network.is_some() && **other == network);
         if self.0.len() >= RETRY_THRESHOLD && !proved {
             Verdict::Retry
         } else if self.0.len() >= MAX_PENDING || neighbours.count() >= MAX_PENDING_PER_NETWORK {
@@ -43,7 +51,7 @@ impl PendingConnections {
         } else {
             let permit = Arc::new(network);
             self.0.push(Arc::downgrade(&permit));
-            Verdict::Accept(permit)
+            Verdict::Accept(Permit(permit))
         }
     }
 }
@@ -54,7 +62,7 @@ mod tests {
 
     /// The permits that a thousand dials get.
     fn flood(pending: &mut PendingConnections, proved: bool, source: impl Fn(u16) -> IpAddr) -> Vec<Verdict> {
-        let verdicts = (0..1000).map(|count| pending.judge(source(count), proved));
+        let verdicts = (0..1000).map(|count| pending.judge(Some(source(count)), proved));
         verdicts.filter(|verdict| matches!(verdict, Verdict::Accept(_))).collect()
     }
 
@@ -63,8 +71,8 @@ mod tests {
         let (mut pending, victim) = (PendingConnections::default(), IpAddr::from([192, 0, 2, 1]));
         let held = flood(&mut pending, false, |_| victim);
         assert_eq!(held.len(), RETRY_THRESHOLD);
-        assert_eq!(pending.judge(victim, false), Verdict::Retry);
-        assert!(matches!(pending.judge(victim, true), Verdict::Accept(_)));
+        assert_eq!(pending.judge(Some(victim), false), Verdict::Retry);
+        assert!(matches!(pending.judge(Some(victim), true), Verdict::Accept(_)));
     }
 
     #[test]
@@ -72,7 +80,7 @@ mod tests {
         let mut pending = PendingConnections::default();
         let held = flood(&mut pending, true, |host| [0x2001, 0xdb8, 0, 0, 0, 0, 0, host].into());
         assert_eq!(held.len(), MAX_PENDING_PER_NETWORK);
-        assert!(matches!(pending.judge([192, 0, 2, 1].into(), true), Verdict::Accept(_)));
+        assert!(matches!(pending.judge(Some([192, 0, 2, 1].into()), true), Verdict::Accept(_)));
     }
 
     #[test]

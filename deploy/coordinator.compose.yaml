@@ -1,0 +1,19 @@
+# A coordinator for real calls, on port 443 for UDP and TCP. See docs/deploy.md.
+#
+#   TURNWISE_PUBLIC_ADDRESS=calls.example.org:443 docker compose --file deploy/coordinator.compose.yaml up --detach
+
+services:
+  coordinator:
+    build: {context: .., dockerfile: deploy/Dockerfile}
+    restart: unless-stopped
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    environment:
+      TURNWISE_PUBLIC_ADDRESS: ${TURNWISE_PUBLIC_ADDRESS:?set it to HOST:443}
+    # Docker's own NAT keeps the callers' IPv4 addresses, which hole punching needs. Its proxy for IPv6 would not.
+    ports: ["0.0.0.0:443:7400/udp", "0.0.0.0:443:7400/tcp"]
+    volumes: ["state:/var/lib/turnwise"]
+
+volumes:
+  state:
