@@ -11,7 +11,7 @@ use crate::harness::{
     hear_each_other, metric, turnwise, wait_for,
 };
 
-const OVER_TCP: &str = "connected to the coordinator transport=TCP";
+const OVER_TCP: &str = "transport=TCP";
 const NO_UDP: &str = "nft insert rule ip home through meta l4proto udp drop";
 const UPGRADE: &str = "GET /turnwise/quic HTTP/1.1\r\nHost: a\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\
     Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\n\r\n";

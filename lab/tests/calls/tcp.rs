@@ -32,10 +32,10 @@ fn a_call_moves_to_tcp_within_three_seconds_and_back_with_no_gap() {
     let mut call = humming(room(3, |_, _| 20.0), Setup::default());
     call.block_udp(EAST, true);
     let blocked = hum(&mut call, &[EAST, HUB], 8.0);
-    assert!(link(&call, HUB, "east").inbound.tunnelled);
+    assert!(link(&call, HUB, "site-1").inbound.tunnelled);
     call.block_udp(EAST, false);
     let back = hum(&mut call, &[EAST, HUB], 8.0);
-    assert!(!link(&call, HUB, "east").inbound.tunnelled);
+    assert!(!link(&call, HUB, "site-1").inbound.tunnelled);
     assert_eq!(call.snapshot(EAST).unwrap().transport, Transport::Udp);
     wait(&mut call, 1.0);
     let outcome = call.outcome();

@@ -97,7 +97,7 @@ impl Call {
         let pass = credentials.as_ref().and_then(|kept| kept.pass.clone());
         let node = Node::new(settings, pass.unwrap_or_else(|| invite.token.clone()), Time::ORIGIN);
         let identity = credentials.as_ref().map_or(&config.identity, |kept| &kept.identity);
-        let mut network = Network::start(&socket, identity, &invite)?;
+        let mut network = Network::start(&socket, identity, &invite, config.tcp_fallback)?;
         network.credentials = credentials;
         let ((remote, inputs), clock) = (mpsc::unbounded_channel(), Clock::start());
         let driver = Driver {

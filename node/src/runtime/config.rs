@@ -19,7 +19,9 @@ pub struct CallConfig {
     pub settings: Settings,
     /// The socket to use. By default the call has one of its own, on any free port.
     pub socket: Option<SharedSocket>,
-    /// The key to be known by. By default it is a new one.
+    /// Whether to reach the coordinator over TCP where UDP is blocked, as it does by default.
+pub tcp_fallback: bool,
+/// The key to be known by. By default it is a new one.
     pub identity: Identity,
     /// A folder to keep a key and a pass in, for each invite and name, in place of `identity`. With them a node is
     /// the same member after a restart. If the folder cannot be used, the call goes on without.
@@ -44,7 +46,7 @@ impl CallConfig {
         Self {
             invite,
             settings,
-            socket: None,
+            socket: None, tcp_fallback: true,
             identity: Identity::random(),
             credentials: None,
             microphone: None,

@@ -35,7 +35,8 @@ impl Observers {
     pub(super) fn tell(&mut self, event: &Event, node: &Node) {
         match event {
             Event::Welcomed { room, .. } => {
-                info!(room = room.as_str(), "in the room");
+                let (transport, protocol) = node.session();
+info!(room = room.as_str(), %transport, %protocol, "in the room");
                 self.admitted = true;
             }
             Event::Joined(member) => {

@@ -122,7 +122,7 @@ impl FrameSource {
         // A long talkspurt follows the source's clock.
         let captured = due - FRAME - talker.latency - FRAME * (index - talkspurt.first);
         talkspurt.captured += (captured - talkspurt.captured).clamp(-DRIFT * 10, DRIFT * 10);
-        self.next_number = talkspurt.number + index - talkspurt.first + 1;
+        self.next_number = talkspurt.number + (index - talkspurt.first) + 1;
         Some(sound)
     }
 

@@ -95,7 +95,7 @@ fn a_key_that_comes_again_replaces_its_session_and_leaves_no_ghost() {
     let mut bench = Bench::new();
     let (before, lima) = (bench.join(1, "oslo"), bench.join(2, "lima"));
     bench.forget();
-    let after = bench.join(1, "oslo");
+    let after = bench.knock(1, Hello { former: Some(before.id), ..hello("oslo", invite("main")) }).unwrap();
     bench.coordinator.handle_disconnected(bench.now, before.connection);
 
     assert_eq!((after.id, after.welcome.roster.len()), (before.id, 2));

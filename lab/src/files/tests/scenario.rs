@@ -163,12 +163,12 @@ fn a_noise_or_an_echo_that_cannot_be_made_is_refused_with_its_line() {
     assert!(noise("file = 'voice/a.opus'\nlevel_db = -40").is_ok());
     for (refusal, expected) in [
         (noise("level_db = -40"), ":19: this noise has no sound"),
-        (noise("kind = 'rain'\nlevel_db = -40"), ":19: unknown variant `rain`, expected one of `fan`"),
-        (noise("kind = 'fan'\nlevel_db = 40"), ":20: level_db"),
-        (noise("file = 'ping.txt'\nlevel_db = -40"), ":19: "),
-        (noise("file = 'voice/a.opus'\nkind = 'fan'\nlevel_db = -40"), ":20: file and kind are both given"),
-        (with("[[echo]]\nsite = 'Rome'\ndelay_ms = 50\ngain_db = -10"), ":18: "),
-        (with("[[echo]]\nsite = '*'\ndelay_ms = 50\ngain_db = nan"), ":20: gain_db"),
+        (noise("kind = 'rain'\nlevel_db = -40"), ":20: unknown variant `rain`, expected one of `fan`"),
+        (noise("kind = 'fan'\nlevel_db = 40"), ":21: level_db"),
+        (noise("file = 'ping.txt'\nlevel_db = -40"), ":20: "),
+        (noise("file = 'voice/a.opus'\nkind = 'fan'\nlevel_db = -40"), ":21: file and kind are both given"),
+        (with("[[echo]]\nsite = 'Rome'\ndelay_ms = 50\ngain_db = -10"), ":19: "),
+        (with("[[echo]]\nsite = '*'\ndelay_ms = 50\ngain_db = nan"), ":21: gain_db"),
     ] {
         let refusal = refusal.unwrap_err();
         assert!(refusal.contains(expected), "{refusal}");

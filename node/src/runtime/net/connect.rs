@@ -72,6 +72,7 @@ struct Host {
     key: PublicKey,
     endpoint: Endpoint,
     identity: Identity,
+tcp_fallback: bool,
     addresses: watch::Sender<Vec<SocketAddr>>,
     /// The one look-up that may be under way. It can hang for longer than a search lasts.
     lookup: Mutex<Option<Task>>,
@@ -80,12 +81,12 @@ struct Host {
 }
 
 impl Coordinators {
-    pub(super) fn new(invite: &Invite, endpoint: &Endpoint, identity: &Identity) -> Self {
+    pub(super) fn new(invite: &Invite, endpoint: &Endpoint, identity: &Identity, tcp_fallback: bool) -> Self {
         let host = |(index, name): (usize, &String)| {
             let (addresses, lookup, failure) = Default::default();
             let (name, key, endpoint, identity) =
                 (name.clone(), invite.key, endpoint.clone(), identity.clone());
-            Arc::new(Host { index, name, key, endpoint, identity, addresses, lookup, failure })
+            Arc::new(Host { index, name, key, endpoint, identity, tcp_fallback, addresses, lookup, failure })
         };
         Self(invite.coordinators.iter().enumerate().map(host).collect())
     }
@@ -102,7 +103,7 @@ impl Coordinators {
         for host in hosts {
             *host.failure.lock().unwrap_or_else(PoisonError::into_inner) = None;
             dials.spawn(host.clone().keep_dialling(start, search.clone(), false));
-            if search.better_than.is_none() {
+            if host.tcp_fallback && search.better_than.is_none() {
                 dials.spawn(host.clone().keep_dialling(start + search.tcp_after, search.clone(), true));
             }
         }

@@ -11,7 +11,7 @@ use proto::message::{CoordinatorMessage, Transport};
 use proto::net::{Endpoint, IDLE_TIMEOUT, Receiver, StreamError, open_stream};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
-use tracing::{info, warn};
+use tracing::warn;
 
 use super::addresses;
 use super::connect::{Coordinators, DIAL_TIMEOUT, Dialled, Place, QUICK_RETRY, Search, Way};
@@ -194,7 +194,7 @@ impl ControlClient {
         );
         let addresses = self.endpoint.quic().local_addr().map(|socket| addresses::own(socket, coordinator));
         let info = Session { version: sender.version(), transport, addresses: addresses.unwrap_or_default() };
-        info!(%transport, protocol = %info.version, "connected to the coordinator");
+        
         let (outbox, mut outgoing) = mpsc::channel(OUTBOX);
         self.doubts.stalled.send_replace(false);
         let session = ControlSession::new(outbox, connection.clone(), coordinator, info);
