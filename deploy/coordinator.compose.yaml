@@ -2,6 +2,9 @@
 #
 #   TURNWISE_PUBLIC_ADDRESS=calls.example.org:443 docker compose --file deploy/coordinator.compose.yaml up --detach
 
+# Keeps its volume, and so its key, apart from a testbed's.
+name: turnwise-coordinator
+
 services:
   coordinator:
     build: {context: .., dockerfile: deploy/Dockerfile}

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
 use coordinator::planner::Planner;
-use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State};
+use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State, Web};
+use gateway::{Acme, Certificate, GatewayConfig};
 
 use crate::address::{http_address, network, udp_address};
 use crate::logging;
@@ -45,7 +46,48 @@ pub(crate) struct Args {
     #[arg(default_value_t = ServerConfig::default().max_connections, value_parser = at_least_one())]
     max_connections: usize,
     #[command(flatten)]
+    guests: Guests,
+    #[command(flatten)]
     pub(crate) logging: logging::Args,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Guests")]
+struct Guests {
+    /// Get and renew a certificate from Let's Encrypt, whose terms this accepts. It needs public port 443
+    #[arg(long, env = "TURNWISE_ACME", value_name = "EMAIL", conflicts_with = "tls_cert")]
+    acme: Option<String>,
+    /// The directory of another ACME authority
+    #[arg(long, env = "TURNWISE_ACME_DIRECTORY", value_name = "URL", requires = "acme")]
+    acme_directory: Option<String>,
+    /// The root of that directory's own certificate, if it is private
+    #[arg(long, env = "TURNWISE_ACME_ROOT", value_name = "FILE", requires = "acme_directory")]
+    acme_root: Option<PathBuf>,
+    /// Serve this certificate and its chain, in PEM. A renewal is noticed
+    #[arg(long, env = "TURNWISE_TLS_CERT", value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// That certificate's private key, in PEM
+    #[arg(long, env = "TURNWISE_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Where a reverse proxy serves the guests' page, and so where links lead
+    #[arg(long, env = "TURNWISE_WEB_URL", value_name = "URL")]
+    web_url: Option<Web>,
+    /// Serve no page, and take no browsers
+    #[arg(long, env = "TURNWISE_NO_GUESTS", value_parser = clap::builder::FalseyValueParser::new())]
+    no_guests: bool,
+}
+
+impl Guests {
+    fn config(self) -> GatewayConfig {
+        let mut config = GatewayConfig::default();
+        if let Some((chain, key)) = self.tls_cert.zip(self.tls_key) {
+            config.certificate = Certificate::Files { chain, key };
+        } else if let Some(mut acme) = self.acme.map(Acme::new) {
+            (acme.directory, acme.root) = (self.acme_directory.unwrap_or(acme.directory), self.acme_root);
+            config.certificate = Certificate::Acme(acme);
+        }
+        config
+    }
 }
 
 /// Where a coordinator keeps its key, and where it is found. `turnwise invite` needs the same.
@@ -85,12 +127,26 @@ async fn serve(args: Args) -> anyhow::Result<()> {
     (config.invite_file, config.http, config.redis) = (args.invite_file, args.http, args.redis);
     (config.max_rooms, config.max_connections) = (args.max_rooms, args.max_connections);
     config.trusted_proxies = args.trusted_proxy;
-    let server = Server::open(config, state, socket).await?;
+    config.web =
+        if args.guests.no_guests { Web::Off } else { args.guests.web_url.clone().unwrap_or_default() };
+    let gateway = args.guests.config();
+    let warns = config.web == Web::OwnPort && matches!(gateway.certificate, Certificate::SelfSigned);
+    let server = match config.web {
+        Web::Off => Server::open(config, state, socket).await?,
+        _ => gateway::open(gateway, config, state, socket).await?,
+    };
 
     // Anything but a terminal may be a log, and an invite is a secret.
     if io::stdout().is_terminal() {
         let mut greeting =
             format!("\nTo join the room \"{DEFAULT_ROOM}\":\n\n  turnwise join {}\n\n", server.invite());
+        if let Some(link) = server.link() {
+            greeting += &format!("or in a browser:\n\n  {link}\n\n");
+        }
+        if warns {
+            greeting +=
+                "Browsers will warn of the self-signed certificate. --acme EMAIL gets a real one.\n\n";
+        }
         if let Some(address) = server.http_address() {
             greeting += &format!(
                 "The live page is at http://{address}/. Sign in with any name, and as the password:\n\n"

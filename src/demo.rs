@@ -5,10 +5,11 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use comfy_table::{CellAlignment, Table, presets};
+use coordinator::runtime::{ServerConfig, State};
 use indicatif::{ProgressBar, ProgressStyle};
 use lab::Outcome;
 use lab::files::Scenario;
-use lab::runtime::{Progress, hold_demo};
+use lab::runtime::{Progress, Remark, hold_demo, host_visit};
 
 use crate::signal::stop_signal;
 
@@ -24,10 +25,17 @@ pub(crate) struct Args {
     /// The folder for the recordings
     #[arg(long, env = "TURNWISE_OUT", value_name = "DIR", default_value = "turnwise-demo")]
     out: PathBuf,
+    /// Join the call yourself, from a browser on this machine
+    #[arg(long)]
+    join: bool,
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenario = Scenario::find(&args.scenario)?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    if args.join {
+        return runtime.block_on(visit(&scenario));
+    }
     let unwritable = || format!("cannot write to {:?}; choose another --out", args.out);
     std::fs::create_dir_all(&args.out).with_context(unwritable)?;
     tell!("A coordinator and {} nodes hold a call in real time, on emulated links.", scenario.sites.len());
@@ -44,7 +52,6 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         bar.set_position((share * STEPS as f64) as u64);
         bar.set_message(news);
     };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let outcome = runtime.block_on(async { anyhow::Ok(hold_demo(&scenario, stop_signal()?, show).await?) });
     bar.finish_and_clear();
     let outcome = outcome?;
@@ -54,6 +61,28 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     writeln!(out, "\nThe plan: how each speaker reaches each listener\n\n{}", plan(&outcome).trim_fmt())?;
     writeln!(out, "\nWhat each site heard\n\n{}\n\n{LEGEND}", figures(&outcome).trim_fmt())?;
     Ok(writeln!(out, "\nListen to it: {}", args.out.join("SITE.heard.wav").display())?)
+}
+
+async fn visit(scenario: &Scenario) -> anyhow::Result<()> {
+    // Firefox sends no sound to loopback, so the port is open on this machine's other addresses too.
+    let socket = proto::net::bind((std::net::Ipv4Addr::UNSPECIFIED, 0).into())?;
+    let (port, mut config) = (socket.local_addr()?.port(), ServerConfig::default());
+    config.public_addresses = vec![format!("127.0.0.1:{port}").parse()?];
+    config.web = format!("http://localhost:{port}/").parse()?;
+    let server = gateway::open(Default::default(), config, State::ephemeral(), socket).await?;
+    tell!("Open this in your browser, and say something. A city will repeat it as it heard you:\n");
+    writeln!(io::stdout(), "{}", server.link().unwrap_or_default())?;
+    tell!("\nYou are in {}. Ctrl-C ends the demo.", scenario.sites[0]);
+    let announce = |remark| match remark {
+        Remark::Repeat(site) => tell!("{} repeats what it heard from you", scenario.sites[site]),
+        Remark::Line(site) => tell!("{} speaks", scenario.sites[site]),
+        _ => {}
+    };
+    let sites = host_visit(scenario, server.invite(), port, stop_signal()?, announce);
+    tokio::select! {
+    outcome = sites => Ok(outcome?),
+    () = server.run(std::future::pending()) => Ok(()),
+    }
 }
 
 fn plan(outcome: &Outcome) -> Table {

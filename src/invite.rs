@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use anyhow::Context;
 use coordinator::runtime::{DEFAULT_ROOM, Inviter, Lifetime, State};
 use proto::Name;
 
@@ -15,6 +16,9 @@ pub(crate) struct Args {
     /// How long the invite lets people in, such as 90m or 7d, or "never"
     #[arg(long, value_name = "TIME", default_value = "24h")]
     expires: Lifetime,
+    /// Print a link that opens in a browser. `turnwise join` takes it too
+    #[arg(long)]
+    link: bool,
     #[command(flatten)]
     home: Home,
 }
@@ -27,5 +31,12 @@ fn room(text: &str) -> Result<Name, proto::DisplayNameError> {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let state = State::open(&args.home.state_dir()?)?;
     let inviter = Inviter::new(&state, &args.home.public_address, None)?;
-    Ok(writeln!(io::stdout(), "{}", inviter.invite(args.room, args.expires))?)
+    let invite = inviter.invite(args.room, args.expires);
+    let line = match args.link {
+        true => {
+            inviter.link(&invite).context("the coordinator takes no guests; start it without --no-guests")?
+        }
+        false => invite.to_string(),
+    };
+    Ok(writeln!(io::stdout(), "{line}")?)
 }

@@ -28,7 +28,7 @@ pub(crate) const LEAST_UPLOAD: i64 = 24;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The invite to the room
+    /// The invite to the room, or a link to it
     #[arg(env = "TURNWISE_INVITE", hide_env_values = true, required_unless_present = "invite_file")]
     invite: Option<String>,
     /// Read the invite from this file, where other users of the machine cannot see it

@@ -11,6 +11,10 @@ mod system {
     mod demo;
     #[cfg(all(feature = "devices", target_os = "linux"))]
     mod devices;
+    mod gateway;
+    #[cfg(all(feature = "devices", target_os = "linux"))]
+    mod guests;
+    mod https;
     mod keeping;
     mod library;
     mod listen;

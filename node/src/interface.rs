@@ -6,7 +6,7 @@ use bytes::Bytes;
 use proto::control::Member;
 use proto::message::{NodeMessage, Transport};
 use proto::packet::Serial;
-use proto::{Name, NodeId, Span, Time, Version};
+use proto::{Bitrate, Name, NodeId, Span, Time, Version};
 
 use crate::status::Sentence;
 
@@ -42,6 +42,18 @@ impl Latency {
     }
 }
 
+/// The way between a node and a user who is elsewhere, as a guest's browser is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LastHop {
+    /// Its delay, one way.
+    pub delay: Span,
+    /// The most that it carries to the user, while it is full. Speakers then lower their bit rate.
+    pub capacity: Option<Bitrate>,
+    /// Whether the others should be shown that it is bad.
+    pub is_bad: bool,
+}
+
 /// A control stream that has just opened.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -72,6 +84,8 @@ pub struct EncodedFrame {
     pub level_db: f32,
     /// Whether its first sending was lost, and it came by redundancy or retransmission.
     pub repaired: bool,
+    /// Whether it ends a talkspurt. Only a frame that is received says so.
+    pub last: bool,
     /// The packet.
     pub payload: Bytes,
 }
@@ -79,7 +93,7 @@ pub struct EncodedFrame {
 impl EncodedFrame {
     /// A frame that was not lost on its way.
     pub fn new(index: i64, level_db: f32, payload: Bytes) -> Self {
-        Self { index, level_db, repaired: false, payload }
+        Self { index, level_db, repaired: false, last: false, payload }
     }
 }
 
@@ -107,6 +121,8 @@ pub enum Request {
     Deafen(bool),
     /// Play one speaker with this gain, where 1 leaves them as they are.
     Volume(NodeId, f32),
+    /// Allow for the way to a user who is elsewhere.
+    LastHop(LastHop),
     /// Say goodbye to the coordinator.
     Leave,
 }

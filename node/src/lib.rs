@@ -32,7 +32,7 @@ mod voice;
 
 pub use cleanup::{Advice, Cleanup};
 pub use compat::{Action, Command};
-pub use interface::{EncodedFrame, Event, Latency, Output, Path, Request, Session};
+pub use interface::{EncodedFrame, Event, LastHop, Latency, Output, Path, Request, Session};
 pub use node::Node;
 pub use playout::Playout;
 pub use settings::{Delivery, Equalize, Input, Repair, SecondPath, Settings, UnknownChoice};

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, Welcome};
 use proto::limits::{ADDRESSES, ROOM_SIZE};
-use proto::message::{MemberDetails, Transport};
+use proto::message::{MemberDetails, Presence, Transport};
 use proto::{Name, NodeId, PublicKey, Span, Time, Version};
 
 use crate::settings::{SecondPath, Settings};
@@ -14,7 +14,8 @@ use crate::settings::{SecondPath, Settings};
 const REPORT_GAP: Span = Span::ms(250);
 
 pub(crate) struct Room {
-    token: Token,
+    /// The invite's, until a pass takes its place.
+    pub token: Token,
     /// The room's name and the node's id there, from its first welcome on.
     pub place: Option<(Name, NodeId)>,
     /// Whether a coordinator has welcomed it on the connection that it has now.
@@ -28,6 +29,8 @@ pub(crate) struct Room {
     details: BTreeMap<PublicKey, MemberDetails>,
     /// When it last reported, and the neighbours whose links worked then.
     reported: Option<(Time, Vec<NodeId>)>,
+    /// What the coordinator has been told on this connection.
+    presence: Presence,
 }
 
 struct Entry {
@@ -50,6 +53,7 @@ impl Room {
             digest: Digest::default(),
             members: BTreeMap::new(),
             reported: None,
+            presence: Presence::default(),
         }
     }
 
@@ -81,7 +85,7 @@ impl Room {
     /// Gives the new roster, to be entered one by one. Whoever it lacks may simply not have come back yet.
     pub(crate) fn enter(&mut self, now: Time, welcome: Welcome) -> Vec<Member> {
         (self.token, self.place) = (welcome.pass, Some((welcome.room, welcome.id)));
-        (self.coordinated, self.reported) = (true, None);
+        (self.coordinated, self.reported, self.presence) = (true, None, Presence::default());
         for entry in self.members.values_mut() {
             entry.unplanned.get_or_insert(now);
         }
@@ -166,6 +170,13 @@ impl Room {
     /// Everybody but the node itself.
     pub(crate) fn members(&self) -> impl Iterator<Item = &Member> {
         self.members.values().map(|entry| &entry.member)
+    }
+
+    /// Whether to tell the coordinator of this presence. Saying yes counts as having done it.
+    pub(crate) fn take_presence_turn(&mut self, presence: Presence) -> bool {
+        self.coordinated
+            && self.version > Version::V1
+            && std::mem::replace(&mut self.presence, presence) != presence
     }
 
     /// Whether to report now, given the links that work. Saying yes counts as having done it.

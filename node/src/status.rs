@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Deref;
 
-use proto::control::{LinkFigures, Profile, Silence};
-use proto::message::Transport;
+use proto::control::{LinkFigures, Profile, Silence, Token};
+use proto::message::{Presence, Transport};
 use proto::packet::Serial;
 use proto::{Bitrate, DisplayName, Name, NodeId, Share, Span, Version};
 use quality::predictor::Harms;
@@ -23,6 +23,12 @@ pub struct Snapshot {
     pub version: Version,
     /// What that stream runs over.
     pub transport: Transport,
+    /// Its id in the room, once it has been let in.
+    pub id: Option<NodeId>,
+    /// What lets its key in again, in place of the invite's token.
+    pub pass: Option<Token>,
+    /// What it shows the others of its state.
+    pub presence: Presence,
     /// More about each of [`Status::peers`].
     pub details: BTreeMap<NodeId, PeerDetails>,
 }
@@ -64,6 +70,8 @@ pub struct PeerDetails {
     pub transport: Transport,
     /// Their whole name, if that in their profile is a short form.
     pub full_name: Option<DisplayName>,
+    /// Their state, as they show it.
+    pub presence: Presence,
 }
 
 /// The main part of a [`Snapshot`].

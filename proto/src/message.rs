@@ -24,6 +24,8 @@ pub enum NodeMessage {
     V1(ToCoordinator),
     /// More about the node. It comes just before its hello.
     Introduction(Introduction),
+    /// What the others should see of it has changed.
+    Presence(Presence),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
 }
@@ -50,6 +52,19 @@ pub enum CoordinatorMessage {
 pub struct Introduction {
     /// Its whole name, if that in its profile is a short form.
     pub full_name: Option<DisplayName>,
+}
+
+/// What a member shows the others of its state. Nothing checks it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Presence {
+    /// Whether its microphone is off.
+    pub muted: bool,
+    /// Whether its loudspeaker is off.
+    pub deafened: bool,
+    /// Whether it stands for a guest whose own connection is bad.
+    pub bad_last_hop: bool,
 }
 
 /// What a control connection runs over.
@@ -84,12 +99,21 @@ pub struct MemberDetails {
     /// What it said of itself.
     #[serde(default)]
     pub introduction: Introduction,
+    /// Its state.
+    #[serde(default)]
+    pub presence: Presence,
 }
 
 impl MemberDetails {
     /// Those of a member who has said nothing more.
     pub fn new(key: PublicKey, version: Version) -> Self {
-        Self { key, version, transport: Transport::Udp, introduction: Introduction::default() }
+        Self {
+            key,
+            version,
+            transport: Transport::Udp,
+            introduction: Introduction::default(),
+            presence: Presence::default(),
+        }
     }
 }
 

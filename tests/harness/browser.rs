@@ -1,4 +1,4 @@
-//! Headless Chromium, driven through chromedriver's WebDriver API.
+//! Headless Chromium or Firefox, driven through WebDriver.
 
 use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
@@ -8,15 +8,28 @@ use serde_json::{Value, json};
 
 use super::{Process, can_run, is_installed, request, wait_for};
 
-const FLAGS: [&str; 6] = [
+const FLAGS: [&str; 7] = [
     "--headless",
     // The sandbox cannot start as root or in most containers, and the only pages are our own.
     "--no-sandbox",
     "--disable-dev-shm-usage",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 203.0.113.1, EXCLUDE localhost",
+    "--use-fake-ui-for-media-stream",
     "--autoplay-policy=no-user-gesture-required",
     "--window-size=1280,990",
 ];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Brand {
+    Chromium,
+    Firefox,
+}
+
+impl Brand {
+    pub(crate) fn driver(self) -> &'static str {
+        if self == Self::Firefox { "geckodriver" } else { "chromedriver" }
+    }
+}
 
 pub(crate) struct Browser {
     address: SocketAddr,
@@ -27,22 +40,34 @@ pub(crate) struct Browser {
 impl Browser {
     /// None, with a word on why the test is skipped, where Chromium is missing.
     pub(crate) fn start() -> Option<Self> {
-        if !can_run(is_installed("chromedriver"), "chromium and chromedriver") {
-            return None;
-        }
-        let mut command = Command::new("chromedriver");
-        let mut driver = Process::spawn("chromedriver", command.arg("--port=0").stdout(Stdio::piped()));
-        let mut lines = BufReader::new(driver.child.stdout.as_mut().unwrap()).lines().map(Result::unwrap);
-        let port = lines
-            .find_map(|line| line.split_once("successfully on port ")?.1.trim_end_matches('.').parse().ok());
-        let address = ([127, 0, 0, 1], port.expect("chromedriver names its port")).into();
+        can_run(is_installed("chromedriver"), "chromium and chromedriver")
+            .then(|| Self::start_with(Brand::Chromium, Command::new("chromedriver")))
+    }
 
-        let wishes =
-            json!({ "goog:chromeOptions": { "args": FLAGS }, "goog:loggingPrefs": { "browser": "SEVERE" } });
+    /// By a command that runs the brand's driver.
+    pub(crate) fn start_with(brand: Brand, mut command: Command) -> Self {
+        let mut driver = Process::spawn(brand.driver(), command.arg("--port=0").stdout(Stdio::piped()));
+        let mut lines = BufReader::new(driver.child.stdout.take().unwrap()).lines().map_while(Result::ok);
+        let port = lines.find_map(|line| {
+            let (_, port) =
+                line.split_once("successfully on port ").or(line.split_once("Listening on 127.0.0.1:"))?;
+            port.trim_end_matches('.').parse().ok()
+        });
+        std::thread::spawn(move || lines.for_each(drop));
+        let address = ([127, 0, 0, 1], port.expect("the driver names its port")).into();
+        let mut wishes = match brand {
+            Brand::Chromium => {
+                json!({ "goog:chromeOptions": { "args": FLAGS }, "goog:loggingPrefs": { "browser": "SEVERE" } })
+            }
+            Brand::Firefox => {
+                json!({ "moz:firefoxOptions": { "args": ["-headless"], "prefs": { "media.navigator.permission.disabled": true } } })
+            }
+        };
+        wishes["acceptInsecureCerts"] = true.into();
         let body = json!({ "capabilities": { "alwaysMatch": wishes } }).to_string();
         let answer = request(address, "POST /session", &[], &body).json();
         let session = answer["value"]["sessionId"].as_str().unwrap_or_else(|| panic!("no browser: {answer}"));
-        Some(Self { address, session: format!("/session/{session}"), _driver: driver })
+        Self { address, session: format!("/session/{session}"), _driver: driver }
     }
 
     #[track_caller]
@@ -84,6 +109,31 @@ impl Browser {
             keys.chars().flat_map(|key| ["keyDown", "keyUp"].map(|way| json!({ "type": way, "value": key })));
         let keyboard = json!({ "type": "key", "id": "keyboard", "actions": strokes.collect::<Vec<_>>() });
         self.post("actions", json!({ "actions": [keyboard] }));
+    }
+
+    /// Sends Chromium a command of its DevTools protocol.
+    #[track_caller]
+    pub(crate) fn devtools(&self, command: &str, parameters: Value) {
+        self.post("goog/cdp/execute", json!({ "cmd": command, "params": parameters }));
+    }
+
+    /// Has Chromium save pictures of the page as a laptop and a phone show it, in light and in dark.
+    pub(crate) fn pictures(&self, name: &str) {
+        for (screen, width, height, scheme) in [("phone", 375, 740, "dark"), ("laptop", 1280, 800, "light")] {
+            let size =
+                json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500 });
+            self.devtools("Emulation.setDeviceMetricsOverride", size);
+            self.devtools(
+                "Emulation.setEmulatedMedia",
+                json!({ "features": [{ "name": "prefers-color-scheme", "value": scheme }] }),
+            );
+            assert_eq!(
+                self.run("return document.documentElement.scrollWidth"),
+                width,
+                "{name} overflows a {screen}"
+            );
+            self.picture(&format!("{name}-{screen}"));
+        }
     }
 
     /// Says yes to the question that the page is asking.

@@ -13,7 +13,7 @@ use lab::files::Voice;
 use proto::audio::{BLOCK_SAMPLES, Block, from_pcm, level_db, to_pcm};
 use tempfile::TempDir;
 
-use super::{Process, can_run, is_installed, wait_for};
+use super::{Ear, Process, beep, can_run, is_installed, wait_for};
 
 const RAW: [&str; 5] = ["--raw", "--format=s16le", "--rate=48000", "--channels=1", "--latency-msec=100"];
 /// A block over this level is speech.
@@ -50,10 +50,13 @@ impl Card {
         for sink in ["mouth", "ear"] {
             server.args(["-L", &format!("module-null-sink sink_name={sink} rate={rate} norewinds=1")]);
         }
+        // Browsers take no monitor for a microphone.
+        server.args(["-L", "module-remap-source source_name=microphone master=mouth.monitor"]);
         server
             .args(["-L", &format!("module-native-protocol-unix auth-anonymous=1 socket={}", self.socket())]);
         self.server = Some(Process::spawn("pulseaudio", &mut server));
-        wait_for("PulseAudio", || self.pactl(&["info"]).then_some(()));
+        wait_for("PulseAudio", || self.pactl(&["set-default-source", "microphone"]).then_some(()));
+        assert!(self.pactl(&["set-default-sink", "ear"]));
     }
 
     pub(crate) fn unplug(&mut self) {
@@ -86,13 +89,22 @@ impl Card {
 
     /// The same with a gain for each of its two channels.
     pub(crate) fn talk_on(&self, gains: [f32; 2]) -> Process {
+        self.repeat(&Voice::built_in(0).utterances[0], gains)
+    }
+
+    /// The same for a beep.
+    pub(crate) fn beep(&self, hertz: f32) -> Process {
+        self.repeat(&beep(hertz), [1.0, 1.0])
+    }
+
+    fn repeat(&self, line: &[f32], gains: [f32; 2]) -> Process {
         let mut player = self.command("pacat");
         let mut player = Process::spawn(
             "pacat",
             player.args(RAW).args(["--channels=2", "--device=mouth"]).stdin(Stdio::piped()),
         );
         let mut mouth = player.child.stdin.take().unwrap();
-        let line = Voice::built_in(0).utterances[0].clone();
+
         let frames = line.iter().flat_map(|sample| gains.map(|gain| to_pcm(gain * sample)));
         let bytes: Vec<u8> = frames.flat_map(i16::to_le_bytes).collect();
         thread::spawn(move || while mouth.write_all(&bytes).is_ok() {});
@@ -102,19 +114,31 @@ impl Card {
     /// Waits until speech comes out of its loudspeaker.
     #[track_caller]
     pub(crate) fn plays_speech(&self) {
+        let loud = Arc::new(AtomicUsize::new(0));
+        let count = loud.clone();
+        let _recorder =
+            self.record(move |block| _ = count.fetch_add(usize::from(level_db(block) > LOUD_DB), Relaxed));
+        wait_for("speech from the loudspeaker", || (loud.load(Relaxed) >= A_WORD).then_some(()));
+    }
+
+    /// An ear at its loudspeaker, until the process is dropped.
+    pub(crate) fn listen(&self) -> (Ear, Process) {
+        let ear = Ear::default();
+        (ear.clone(), self.record(move |block| ear.take_in(block)))
+    }
+
+    fn record(&self, take: impl Fn(&Block) + Send + 'static) -> Process {
         let mut recorder = self.command("pacat");
         recorder.args(RAW).args(["--record", "--device=ear.monitor"]).stdout(Stdio::piped());
         let mut recorder = Process::spawn("pacat", &mut recorder);
-        let (mut ear, loud) = (recorder.child.stdout.take().unwrap(), Arc::new(AtomicUsize::new(0)));
-        let count = loud.clone();
+        let mut output = recorder.child.stdout.take().unwrap();
         thread::spawn(move || {
             let mut bytes = [[0; 2]; BLOCK_SAMPLES];
-            while ear.read_exact(bytes.as_flattened_mut()).is_ok() {
-                let block: Block = bytes.map(|pair| from_pcm(i16::from_le_bytes(pair)));
-                count.fetch_add(usize::from(level_db(&block) > LOUD_DB), Relaxed);
+            while output.read_exact(bytes.as_flattened_mut()).is_ok() {
+                take(&bytes.map(|pair| from_pcm(i16::from_le_bytes(pair))));
             }
         });
-        wait_for("speech from the loudspeaker", || (loud.load(Relaxed) >= A_WORD).then_some(()));
+        recorder
     }
 
     fn pactl(&self, args: &[&str]) -> bool {
@@ -126,7 +150,7 @@ impl Card {
     }
 
     /// A command that knows nothing of the user's own PulseAudio.
-    fn command(&self, program: &str) -> Command {
+    pub(super) fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
         command.env("HOME", self.home.path()).env("XDG_RUNTIME_DIR", self.home.path());

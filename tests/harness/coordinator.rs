@@ -60,6 +60,17 @@ impl Coordinator {
         String::from_utf8(made.unwrap().stdout).unwrap().parse().unwrap()
     }
 
+    /// A new link, from `turnwise invite --link` with these flags.
+    pub(crate) fn link(&self, flags: &[&str]) -> String {
+        let made = turnwise()
+            .args(["invite", "--link"])
+            .args(flags)
+            .arg("--state-dir")
+            .arg(self.state_dir())
+            .output();
+        String::from_utf8(made.unwrap().stdout).unwrap().trim().into()
+    }
+
     /// What its invite file holds now.
     pub(crate) fn invite_in_file(&self) -> Invite {
         fs::read_to_string(self.home.path().join("invite")).unwrap().parse().unwrap()

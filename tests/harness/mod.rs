@@ -4,28 +4,36 @@ mod browser;
 #[cfg(all(feature = "devices", target_os = "linux"))]
 mod card;
 mod coordinator;
+#[cfg(all(feature = "devices", target_os = "linux"))]
+mod guest;
 mod http;
 mod internet;
 mod namespace;
 mod participant;
 mod process;
 mod puppet;
+mod softphone;
+mod tones;
 
 use std::io::Write;
 use std::net::SocketAddr;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-pub(crate) use browser::Browser;
+pub(crate) use browser::{Brand, Browser};
 #[cfg(all(feature = "devices", target_os = "linux"))]
 pub(crate) use card::Card;
 pub(crate) use coordinator::Coordinator;
+#[cfg(all(feature = "devices", target_os = "linux"))]
+pub(crate) use guest::{Guest, coordinator_for_guests};
 pub(crate) use http::{Response, request};
 pub(crate) use internet::{DIRECT, Internet, TUNNELLED, plug};
 pub(crate) use namespace::Namespace;
 pub(crate) use participant::{Participant, hear_each_other, node};
 pub(crate) use process::{Process, failure, turnwise};
 pub(crate) use puppet::Puppet;
+pub(crate) use softphone::{Signalling, Softphone};
+pub(crate) use tones::{Ear, beep};
 
 /// Long enough for a busy machine. No passing test waits it out.
 pub(crate) const WAIT_LIMIT: Duration = Duration::from_secs(40);
@@ -52,6 +60,14 @@ pub(crate) fn can_run(able: bool, needs: &str) -> bool {
         writeln!(std::io::stderr(), "skipped {test}: it needs {needs}").ok();
     }
     able
+}
+
+/// Runs a shell script, and gives what it printed.
+#[track_caller]
+pub(crate) fn shell(script: &str) -> String {
+    let output = Command::new("sh").args(["-ec", script]).output().unwrap();
+    assert!(output.status.success(), "{script}\n{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
 }
 
 /// Whether there is such a program.

@@ -27,6 +27,34 @@ impl Namespace {
         namespace
     }
 
+    /// Runs the calling test again, whole, on a machine of its own at 203.0.113.1, where it may change the firewall
+    /// and no browser can call home. True there, and false here once that run has passed or been skipped.
+    pub(crate) fn is_around_this_test() -> bool {
+        const MARK: &str = "TURNWISE_TEST_IS_ALONE";
+        if std::env::var_os(MARK).is_some() {
+            return true;
+        }
+        let Some(machine) = Self::first() else { return false };
+        machine.run(
+            "ip link add uplink type veth peer name far; ip link set uplink up; ip link set far up
+            ip address add 203.0.113.1/24 dev uplink; ip route add default via 203.0.113.254",
+        );
+        machine.etc("hosts", "127.0.0.1 localhost\n203.0.113.1 calls.test\n");
+        let (program, test) =
+            (std::env::current_exe().unwrap(), std::thread::current().name().unwrap().to_owned());
+        let output = machine
+            .command(program.to_str().unwrap())
+            .args(["--exact", &test, "--nocapture"])
+            .env(MARK, "1")
+            .output()
+            .unwrap();
+        let (report, log) =
+            (String::from_utf8_lossy(&output.stdout), String::from_utf8_lossy(&output.stderr));
+        print!("{report}{log}");
+        assert!(output.status.success() && report.contains(" 1 passed"));
+        false
+    }
+
     /// A command that runs the binary under test in here.
     pub(crate) fn turnwise(&self) -> Command {
         super::process::isolated(self.command(env!("CARGO_BIN_EXE_turnwise")))

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::SocketAddr;
 use std::process::{ChildStdin, ChildStdout, Command, Stdio};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,7 +12,7 @@ use lab::files::Voice;
 use proto::audio::{BLOCK, BLOCK_SAMPLES, SILENCE, from_pcm, level_db, to_pcm};
 use proto::invite::Invite;
 
-use super::{Process, turnwise, wait_for};
+use super::{Ear, Process, beep, turnwise, wait_for};
 
 /// A block over this level is speech.
 const LOUD_DB: f32 = -40.0;
@@ -30,7 +30,9 @@ pub(crate) fn node(invite: &Invite, name: &str) -> Command {
 
 pub(crate) struct Participant {
     pub(crate) process: Process,
-    talking: Arc<AtomicBool>,
+    pub(crate) ear: Ear,
+    /// What it says over and over, if anything.
+    line: Arc<Mutex<Vec<f32>>>,
     /// When each block came out, and whether it was loud.
     heard: Arc<Mutex<Vec<(Instant, bool)>>>,
 }
@@ -48,11 +50,12 @@ impl Participant {
             .stdin(Stdio::piped())
             .stdout(Stdio::piped());
         let process = Process::spawn(name, command);
-        let mut this = Self { process, talking: Arc::default(), heard: Arc::default() };
-        let (mouth, talking) = (this.process.child.stdin.take().unwrap(), this.talking.clone());
-        thread::spawn(move || speak(mouth, &talking));
-        let (ear, heard) = (this.process.child.stdout.take().unwrap(), this.heard.clone());
-        thread::spawn(move || listen(ear, &heard));
+        let mut this = Self { process, ear: Ear::default(), line: Arc::default(), heard: Arc::default() };
+        let (mouth, line) = (this.process.child.stdin.take().unwrap(), this.line.clone());
+        thread::spawn(move || speak(mouth, &line));
+        let (output, heard, ear) =
+            (this.process.child.stdout.take().unwrap(), this.heard.clone(), this.ear.clone());
+        thread::spawn(move || listen(output, &heard, &ear));
         this.process.logged("in the room");
         this
     }
@@ -64,7 +67,13 @@ impl Participant {
 
     /// Starts or stops saying a line over and over.
     pub(crate) fn talk(&self, talking: bool) {
-        self.talking.store(talking, Relaxed);
+        *self.line.lock().unwrap() =
+            if talking { Voice::built_in(0).utterances[0].to_vec() } else { Vec::new() };
+    }
+
+    /// Beeps until it is told not to talk.
+    pub(crate) fn beep(&self, hertz: f32) {
+        *self.line.lock().unwrap() = beep(hertz);
     }
 
     /// How many blocks it has put out.
@@ -116,11 +125,16 @@ pub(crate) fn hear_each_other(one: &Participant, other: &Participant) {
     wait_for("quiet", || (is_quiet(one) && is_quiet(other)).then_some(()));
 }
 
-fn speak(mut mouth: ChildStdin, talking: &AtomicBool) {
-    let line = Voice::built_in(0).utterances[0].clone();
-    let (mut blocks, mut due) = (line.chunks_exact(BLOCK_SAMPLES).cycle(), Instant::now());
+fn speak(mut mouth: ChildStdin, line: &Mutex<Vec<f32>>) {
+    let (mut said, mut due) = (0, Instant::now());
     loop {
-        let block = if talking.load(Relaxed) { blocks.next().unwrap() } else { &SILENCE };
+        let block = match &line.lock().unwrap()[..] {
+            [] => SILENCE,
+            line => SILENCE.map(|_| {
+                said += 1;
+                line[said % line.len()]
+            }),
+        };
         due += BLOCK.to_duration();
         thread::sleep(due.saturating_duration_since(Instant::now()));
         let bytes: Vec<u8> = block.iter().flat_map(|&sample| to_pcm(sample).to_le_bytes()).collect();
@@ -130,10 +144,11 @@ fn speak(mut mouth: ChildStdin, talking: &AtomicBool) {
     }
 }
 
-fn listen(mut ear: ChildStdout, heard: &Mutex<Vec<(Instant, bool)>>) {
+fn listen(mut output: ChildStdout, heard: &Mutex<Vec<(Instant, bool)>>, ear: &Ear) {
     let mut block = [[0; 2]; BLOCK_SAMPLES];
-    while ear.read_exact(block.as_flattened_mut()).is_ok() {
-        let level = level_db(&block.map(|pair| from_pcm(i16::from_le_bytes(pair))));
-        heard.lock().unwrap().push((Instant::now(), level > LOUD_DB));
+    while output.read_exact(block.as_flattened_mut()).is_ok() {
+        let block = block.map(|pair| from_pcm(i16::from_le_bytes(pair)));
+        ear.take_in(&block);
+        heard.lock().unwrap().push((Instant::now(), level_db(&block) > LOUD_DB));
     }
 }

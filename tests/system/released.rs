@@ -7,7 +7,7 @@ use proto::invite::Invite;
 
 use crate::harness::{Coordinator, Participant, Puppet, can_run, metric, turnwise};
 
-fn released() -> Option<impl Fn() -> Command> {
+pub(super) fn released() -> Option<impl Fn() -> Command> {
     let path = std::env::var_os("TURNWISE_RELEASED").filter(|path| !path.is_empty());
     can_run(path.is_some(), "the released binary, which scripts/test builds");
     path.map(|path| move || Command::new(&path))

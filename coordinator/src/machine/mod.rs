@@ -112,6 +112,9 @@ impl Coordinator {
     pub fn handle_node_message(&mut self, now: Time, connection: Connection, message: NodeMessage) {
         match (self.seat_of(connection), message) {
             (_, NodeMessage::V1(message)) => self.handle_v1(now, connection, message),
+            (Some((room, id)), NodeMessage::Presence(presence)) => {
+                self.in_room(&room, |room, out| room.set_presence(now, id, presence, out));
+            }
             (Some((room, id)), _) => _ = self.in_room(&room, |room, out| room.count_message(now, id, out)),
             (None, NodeMessage::Introduction(introduction)) => {
                 if let Some(Stage::Pending(_, own)) = self.stages.get_mut(&connection) {

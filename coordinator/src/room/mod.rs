@@ -9,7 +9,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use bytes::Bytes;
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, Refusal, Report, ToNode, Token, Welcome};
 use proto::limits::{PACKET_BYTES, ROOM_SIZE};
-use proto::message::{CoordinatorMessage, Introduction, MemberDetails, Transport};
+use proto::message::{CoordinatorMessage, Introduction, MemberDetails, Presence, Transport};
 use proto::packet::OVERHEAD_BYTES;
 use proto::{Name, NodeId, PublicKey, Quota, Span, Time, Version};
 use ring::digest::SHA256;
@@ -198,6 +198,15 @@ impl Room {
         self.overlay.report(now, id, &report.links);
         seat.record(now, report);
         self.digest_is_stale = true;
+    }
+
+    pub(crate) fn set_presence(&mut self, now: Time, id: NodeId, presence: Presence, out: &mut Outbox) {
+        self.count_message(now, id, out);
+        if let Some(seat) = self.seats.get_mut(&id).filter(|seat| seat.details.presence != presence) {
+            seat.details.presence = presence;
+            let news = CoordinatorMessage::Details(vec![seat.details.clone()]);
+            self.tell_others(id, news, out);
+        }
     }
 
     /// Counts a message against its sender's quota, and puts out one who floods.

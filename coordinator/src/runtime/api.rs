@@ -111,7 +111,8 @@ async fn make_invite(
 ) -> Result<Json<Value>, Failure> {
     let Json(InviteRequest { room, expires }) = request?;
     info!(room = room.as_str(), "made an invite");
-    Ok(Json(json!({ "invite": driver.inviter.invite(room, expires).to_string() })))
+    let invite = driver.inviter.invite(room, expires);
+    Ok(Json(json!({ "invite": invite.to_string(), "link": driver.inviter.link(&invite) })))
 }
 
 fn no_room(room: &Name) -> Failure {

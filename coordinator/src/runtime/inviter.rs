@@ -11,7 +11,7 @@ use proto::{Name, PublicKey, Span};
 use serde::Deserialize;
 
 use super::state::random;
-use super::{AddressError, PublicAddress, StartError, State};
+use super::{AddressError, PublicAddress, StartError, State, Web};
 use crate::{Ban, Secret};
 
 /// The room of the invite that a coordinator gives at its start.
@@ -58,6 +58,7 @@ pub struct Inviter {
     addresses: Vec<String>,
     key: PublicKey,
     secret: Secret,
+    web: Web,
 }
 
 impl Inviter {
@@ -80,6 +81,7 @@ impl Inviter {
             addresses: addresses.into_iter().map(|address| address.0).collect(),
             key: state.identity().public(),
             secret: state.secret().clone(),
+            web: state.web()?,
         })
     }
 
@@ -88,6 +90,23 @@ impl Inviter {
         let expires = life.map(|life| wall_clock() + life);
         let token = self.secret.numbered_token(&room, expires, u32::from_le_bytes(random()));
         self.wrap(room, token)
+    }
+
+    /// The same with links that lead elsewhere than the last coordinator's did.
+    pub fn with_web(self, web: Web) -> Self {
+        Self { web, ..self }
+    }
+
+    /// An invite as a link for guests, unless they are turned off. Browsers send no server what follows its `#`.
+    pub fn link(&self, invite: &Invite) -> Option<String> {
+        match &self.web {
+            Web::OwnPort => {
+                let address = self.addresses.first()?;
+                Some(format!("https://{}/#{invite}", address.strip_suffix(":443").unwrap_or(address)))
+            }
+            Web::Url(url) => Some(format!("{url}#{invite}")),
+            Web::Off => None,
+        }
     }
 
     /// The default room's invite. It is the same at every start, until it is withdrawn.

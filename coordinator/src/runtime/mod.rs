@@ -10,6 +10,7 @@ mod leases;
 mod metrics;
 mod session;
 mod state;
+mod web;
 
 use std::future::pending;
 use std::io;
@@ -33,6 +34,7 @@ pub use self::inviter::{DEFAULT_ROOM, Inviter, Lifetime, LifetimeError};
 pub use self::leases::LeaseError;
 use self::leases::Leases;
 pub use self::state::{State, StateError};
+pub use self::web::{TokenChecker, Web, WebUrlError};
 use crate::Settings;
 pub use crate::compat::Options;
 use crate::planner::Planner;
@@ -60,6 +62,8 @@ pub struct ServerConfig {
     pub max_connections: usize,
     /// The reverse proxies whose `X-Forwarded-For` is believed.
     pub trusted_proxies: Vec<ipnet::IpNet>,
+    /// Where links for guests lead. A gateway must serve them there.
+    pub web: Web,
 }
 
 impl Default for ServerConfig {
@@ -73,6 +77,7 @@ impl Default for ServerConfig {
             max_rooms: Settings::MAX_ROOMS,
             max_connections: 5000,
             trusted_proxies: Vec::new(),
+            web: Web::default(),
         }
     }
 }
@@ -124,7 +129,8 @@ impl Server {
     /// Opens the ports and writes the invite file, on the current tokio runtime.
     pub async fn open(config: ServerConfig, state: State, socket: Socket) -> Result<Self, StartError> {
         let local = socket.local_addr().map_err(StartError::Socket)?;
-        let inviter = Inviter::new(&state, &config.public_addresses, Some(local))?;
+        let inviter =
+            Inviter::new(&state, &config.public_addresses, Some(local))?.with_web(config.web.clone());
         // Coordinators with one key must not be able to reset each other's connections (RFC 9000, 21.11).
         let identity = if config.redis.is_some() { &state.identity().apart() } else { state.identity() };
         let endpoint = Endpoint::new(socket, identity, Purpose::Control).map_err(StartError::Socket)?;
@@ -140,7 +146,7 @@ impl Server {
             Some(url) => Some(Arc::new(Leases::connect(url, endpoint.key()).await?)),
             None => None,
         };
-        match state.save_addresses(inviter.addresses()) {
+        match state.save_addresses(inviter.addresses()).and_then(|()| state.save_web(&config.web)) {
             Err(cause @ StateError::Unwritable(..)) => {
                 warn!("`turnwise invite` needs --public-address for now: {cause}")
             }
@@ -152,7 +158,10 @@ impl Server {
         let (udp, tcp) = (endpoint.quic().clone(), over_tcp.quic().clone());
         let port = open_tcp(local, &config, websockets.clone());
         let port = port.inspect_err(|cause| {
-            warn!("nodes without UDP cannot join, since TCP port {} cannot be opened: {cause}", local.port())
+            warn!(
+                "guests, and nodes without UDP, cannot join, since TCP port {} cannot be opened: {cause}",
+                local.port()
+            )
         });
         let acceptor = Acceptor { udp, tcp, websockets, max_connections: config.max_connections };
         let public = inviter.addresses().join(",");
@@ -174,6 +183,21 @@ impl Server {
     /// The default room's invite, which does not expire.
     pub fn invite(&self) -> Invite {
         self.driver.default_invite()
+    }
+
+    /// The same as a link for guests, unless they are turned off.
+    pub fn link(&self) -> Option<String> {
+        self.driver.inviter.link(&self.invite())
+    }
+
+    /// What the public TCP port will serve, for a gateway to add to. None if that port could not be opened.
+    pub fn site_mut(&mut self) -> Option<&mut Site> {
+        self.public.as_mut().map(|(_, site)| site)
+    }
+
+    /// A way for a gateway to judge tokens.
+    pub fn token_checker(&self) -> TokenChecker {
+        TokenChecker(self.driver.clone())
     }
 
     /// Serves until `shutdown` is ready. The calls go on afterwards: nobody is told that anybody left.

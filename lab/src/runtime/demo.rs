@@ -137,8 +137,8 @@ impl Demo {
         let demo = self.clone();
         let mut config = CallConfig::new(invite, Setup::default().node_settings(scenario, site));
         config.socket = Some(SharedSocket::new(socket).map_err(Error::Socket)?);
-// TCP would get round the emulated links.
-config.tcp_fallback = false;
+        // TCP would get round the emulated links.
+        config.tcp_fallback = false;
         sound_card::plug_in(&mut config, move |instant, played| {
             let (mut world, at) = (demo.world(), demo.clock.at(instant));
             world.log.record(site, at, played);

@@ -9,12 +9,14 @@ mod real_time;
 mod socket;
 mod sound_card;
 pub mod testbed;
+mod visit;
 
 use std::io;
 use std::path::PathBuf;
 
 pub use demo::{Progress, hold_demo};
 pub use listen::ListeningServer;
+pub use visit::{Remark, host_visit};
 
 /// Why a call in real time did not start, or broke off.
 #[derive(Debug, thiserror::Error)]

@@ -50,6 +50,8 @@ pub(crate) struct LinkConfig {
     pub slack: Span,
     /// Its part of the node's upload limit.
     pub upload: Option<Bitrate>,
+    /// The most that the node can pass on to its user.
+    pub download: Option<Bitrate>,
     /// The upstream nodes that this one has stopped hearing.
     pub lost: Vec<NodeId>,
     /// Whether either end of its tunnel is TCP, where copies would only queue behind what they copy.

@@ -77,7 +77,7 @@ impl Receiver {
         }
         let due = sent + self.clock.rtt().unwrap_or_default() / 2;
         self.bandwidth.observe(PacketTiming { due, arrived: now, bytes: bytes + OVERHEAD_BYTES, lost });
-        self.figures.capacity = self.bandwidth.allowance();
+        self.figures.capacity = self.bandwidth.allowance().into_iter().chain(config.download).min();
         if now - self.reviewed >= REVIEW_PERIOD {
             self.review(now, config);
         }

@@ -29,9 +29,11 @@ impl Node {
     }
 
     /// What its latest control stream runs over, and its version.
-pub(crate) fn session(&self) -> (proto::message::Transport, Version) { (self.room.transport, self.room.version) }
+    pub(crate) fn session(&self) -> (proto::message::Transport, Version) {
+        (self.room.transport, self.room.version)
+    }
 
-/// A member's whole name.
+    /// A member's whole name.
     pub(crate) fn name_of<'a>(&'a self, member: &'a Member) -> &'a str {
         let full_name = self.room.details(member).and_then(|details| details.introduction.full_name.as_ref());
         full_name.map_or(member.profile.name.as_str(), |name| name.as_str())

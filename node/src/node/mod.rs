@@ -13,7 +13,7 @@ use proto::control::{ToCoordinator, Token};
 use proto::{NodeId, Span, Time};
 
 use crate::equalize::Equalizer;
-use crate::interface::{Event, Latency, Output, Request};
+use crate::interface::{Event, LastHop, Latency, Output, Request};
 use crate::link::Neighbours;
 use crate::mix::Mixer;
 use crate::playout::{Passthrough, Streams};
@@ -21,6 +21,10 @@ use crate::room::Room;
 use crate::route::Router;
 use crate::settings::Settings;
 use crate::voice::{FrameSource, VoiceEncoder};
+
+/// What a browser usually adds before it sends a frame, and with its jitter buffer after it gets one.
+const REMOTE_CAPTURE: Span = Span::ms(20);
+const REMOTE_PLAYOUT: Span = Span::ms(70);
 
 /// One participant or relay. It has no socket, clock, thread or randomness.
 ///
@@ -60,6 +64,7 @@ pub struct Node {
     equalizer: Equalizer,
     mixer: Mixer,
     latency: Latency,
+    last_hop: LastHop,
     outputs: VecDeque<Output>,
     events: VecDeque<Event>,
     next_review: Time,
@@ -80,6 +85,7 @@ impl Node {
             equalizer: Equalizer::new(settings.equalize),
             mixer: Mixer::new(),
             latency: Latency::default(),
+            last_hop: LastHop::default(),
             outputs: VecDeque::new(),
             events: VecDeque::new(),
             next_review: now,
@@ -94,6 +100,10 @@ impl Node {
             Request::Mute(muted) => self.voice.muted = muted,
             Request::Deafen(deafened) => self.mixer.deafened = deafened,
             Request::Volume(speaker, volume) => self.mixer.set_volume(speaker, volume),
+            Request::LastHop(hop) => {
+                self.last_hop = hop;
+                self.handle_latency(Latency::new(hop.delay + REMOTE_CAPTURE, hop.delay + REMOTE_PLAYOUT));
+            }
             Request::Leave => self.outputs.push_back(Output::Control(ToCoordinator::Bye.into())),
         }
     }

@@ -1,6 +1,7 @@
 //! The node's report to its coordinator.
 
 use proto::control::{Hearing, REPORT_PERIOD, Report, ToCoordinator};
+use proto::message::{NodeMessage, Presence};
 use proto::{NodeId, Span, Time};
 
 use super::Node;
@@ -15,6 +16,17 @@ impl Node {
         if self.room.take_report_turn(now, working) {
             self.outputs.push_back(Output::Control(ToCoordinator::Report(self.report(now)).into()));
         }
+        let presence = self.presence();
+        if self.room.take_presence_turn(presence) {
+            self.outputs.push_back(Output::Control(NodeMessage::Presence(presence)));
+        }
+    }
+
+    pub(super) fn presence(&self) -> Presence {
+        let mut presence = Presence::default();
+        (presence.muted, presence.deafened) = (self.voice.muted, self.mixer.deafened);
+        presence.bad_last_hop = self.last_hop.is_bad;
+        presence
     }
 
     fn report(&self, now: Time) -> Report {

@@ -91,7 +91,12 @@ impl Node {
         let upstream: BTreeSet<NodeId> = self.router.routes().filter_map(|(_, route)| route.from).collect();
         let reliable = |id| self.neighbours.get(id).is_some_and(|link| link.is_reliable(now));
         let lost = upstream.into_iter().filter(|&id| !reliable(id)).collect();
-        let mut config = LinkConfig { repair: self.settings.repair, lost, ..LinkConfig::default() };
+        let mut config = LinkConfig {
+            repair: self.settings.repair,
+            download: self.last_hop.capacity,
+            lost,
+            ..LinkConfig::default()
+        };
 
         let own = |id, link| self.room.me().is_some_and(|me| self.sends(now, me, id, link));
         let busy = self.neighbours.iter().filter(|&(id, link)| link.carries_speech(now) || own(id, link));

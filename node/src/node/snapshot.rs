@@ -14,13 +14,17 @@ impl Node {
             let details = self.room.details(member);
             let transport = details.map(|details| details.transport).unwrap_or_default();
             let full_name = details.and_then(|details| details.introduction.full_name.clone());
-            (member.id, PeerDetails { link_version, transport, full_name })
+            let presence = details.map(|details| details.presence).unwrap_or_default();
+            (member.id, PeerDetails { link_version, transport, full_name, presence })
         });
         Snapshot {
             status: self.status(now),
             advice: self.voice.microphone.advice(),
             version: self.room.version,
             transport: self.room.transport,
+            id: self.room.me(),
+            pass: self.room.me().map(|_| self.room.token.clone()),
+            presence: self.presence(),
             details: details.collect(),
         }
     }

@@ -118,7 +118,13 @@ impl Node {
                 hangover,
             });
             let level_db = -f32::from(frame.quietness);
-            let frame = EncodedFrame { index, level_db, repaired: frame.copy, payload: frame.payload };
+            let frame = EncodedFrame {
+                index,
+                level_db,
+                repaired: frame.copy,
+                last: frame.sound == packet::Sound::Last,
+                payload: frame.payload,
+            };
             self.events.extend((!self.mixer.deafened).then_some(Event::Frame { speaker, frame }));
         }
     }

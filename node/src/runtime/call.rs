@@ -76,6 +76,7 @@ impl Call {
             None => SharedSocket::bind((Ipv6Addr::UNSPECIFIED, 0).into())?,
         };
         let mut observers = Observers::default();
+        observers.quiet = config.quiet;
         observers.tracer = config.trace.as_deref().map(Tracer::start).transpose()?;
         let record = |folder| Recorder::start(folder, &settings.profile.name);
         observers.recorder = config.record.as_deref().map(record).transpose()?;
@@ -92,7 +93,14 @@ impl Call {
         };
         let credentials = config.credentials.and_then(|folder| {
             let opened = Credentials::open(&folder, &invite, &settings.profile.name);
-            opened.inspect_err(|cause| tracing::debug!(?folder, %cause, "using a new key")).ok()
+            // A second node of one user, or one that can write nowhere, is nothing to warn of.
+            let tell = |cause: &std::io::Error| match cause.kind() {
+                std::io::ErrorKind::InvalidData => {
+                    tracing::warn!("using a new key: {cause}; delete it to keep one again")
+                }
+                _ => tracing::debug!(?folder, %cause, "using a new key"),
+            };
+            opened.inspect_err(tell).ok()
         });
         let pass = credentials.as_ref().and_then(|kept| kept.pass.clone());
         let node = Node::new(settings, pass.unwrap_or_else(|| invite.token.clone()), Time::ORIGIN);

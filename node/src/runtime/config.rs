@@ -20,8 +20,8 @@ pub struct CallConfig {
     /// The socket to use. By default the call has one of its own, on any free port.
     pub socket: Option<SharedSocket>,
     /// Whether to reach the coordinator over TCP where UDP is blocked, as it does by default.
-pub tcp_fallback: bool,
-/// The key to be known by. By default it is a new one.
+    pub tcp_fallback: bool,
+    /// The key to be known by. By default it is a new one.
     pub identity: Identity,
     /// A folder to keep a key and a pass in, for each invite and name, in place of `identity`. With them a node is
     /// the same member after a restart. If the folder cannot be used, the call goes on without.
@@ -36,6 +36,8 @@ pub tcp_fallback: bool,
     pub record: Option<PathBuf>,
     /// The folder to save each link's delays and losses in.
     pub trace: Option<PathBuf>,
+    /// Whether to log nothing of who comes and goes, as one of many calls in a process should.
+    pub quiet: bool,
     /// Whether to leave when the microphone's input ends.
     pub leave_at_end: bool,
 }
@@ -46,7 +48,8 @@ impl CallConfig {
         Self {
             invite,
             settings,
-            socket: None, tcp_fallback: true,
+            socket: None,
+            tcp_fallback: true,
             identity: Identity::random(),
             credentials: None,
             microphone: None,
@@ -54,6 +57,7 @@ impl CallConfig {
             stage: None,
             record: None,
             trace: None,
+            quiet: false,
             leave_at_end: false,
         }
     }

@@ -49,8 +49,12 @@ impl Credentials {
         let lock = File::open(&key_file)?;
         lock.try_lock()?;
         let seed = read(&lock, KEY_HEADER).and_then(|seed| seed.try_into().ok());
-        let seed = seed
-            .ok_or_else(|| io::Error::other(format!("{key_file:?} is damaged, or from a newer turnwise")))?;
+        let seed = seed.ok_or_else(|| {
+            io::Error::new(
+                io::ErrorKind::InvalidData,
+                format!("{key_file:?} is damaged, or from a newer turnwise"),
+            )
+        })?;
         let is_fresh = |file: &File| {
             file.metadata()
                 .and_then(|file| file.modified())

@@ -136,7 +136,7 @@ impl Driver {
 
     fn tick(&mut self) {
         let now = self.clock.now();
-        if now >= self.next_review {
+        if now >= self.next_review && !self.observers.quiet {
             self.next_review = now + REVIEW_PERIOD;
             self.observers.review(now, &self.node.snapshot(now));
         }

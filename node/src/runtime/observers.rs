@@ -20,6 +20,7 @@ pub(super) struct Observers {
     pub(super) snapshot: watch::Sender<Snapshot>,
     /// Whether the node has ever been let in. Until then there is no call to record.
     admitted: bool,
+    pub(super) quiet: bool,
     cut_off: bool,
     /// When each advice was last logged.
     advised: BTreeMap<Advice, Time>,
@@ -33,24 +34,13 @@ pub(super) struct Observers {
 
 impl Observers {
     pub(super) fn tell(&mut self, event: &Event, node: &Node) {
+        if !self.quiet {
+            log(event, node);
+        }
         match event {
-            Event::Welcomed { room, .. } => {
-                let (transport, protocol) = node.session();
-info!(room = room.as_str(), %transport, %protocol, "in the room");
-                self.admitted = true;
-            }
-            Event::Joined(member) => {
-                let profile = &member.profile;
-                let news = match (profile.relay, profile.recording) {
-                    (_, true) => "joined, and is recording",
-                    (true, _) => "joined as a relay",
-                    _ => "joined",
-                };
-                info!(name = node.name_of(member), "{news}");
-                self.names.insert(member.id, profile.name.clone());
-            }
+            Event::Welcomed { .. } => self.admitted = true,
+            Event::Joined(member) => _ = self.names.insert(member.id, member.profile.name.clone()),
             Event::Left(member) => {
-                info!(name = node.name_of(member), "left");
                 self.names.remove(&member.id);
                 self.ways.remove(&member.id);
             }
@@ -120,5 +110,24 @@ info!(room = room.as_str(), %transport, %protocol, "in the room");
     pub(super) fn finish(self) -> io::Result<()> {
         let recorded = self.recorder.map_or(Ok(()), Recorder::finish);
         recorded.and(self.tracer.map_or(Ok(()), Tracer::finish))
+    }
+}
+
+fn log(event: &Event, node: &Node) {
+    match event {
+        Event::Welcomed { room, .. } => {
+            let (transport, protocol) = node.session();
+            info!(room = room.as_str(), %transport, %protocol, "in the room");
+        }
+        Event::Joined(member) => {
+            let news = match (member.profile.relay, member.profile.recording) {
+                (_, true) => "joined, and is recording",
+                (true, _) => "joined as a relay",
+                _ => "joined",
+            };
+            info!(name = node.name_of(member), "{news}");
+        }
+        Event::Left(member) => info!(name = node.name_of(member), "left"),
+        _ => {}
     }
 }

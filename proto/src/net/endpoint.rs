@@ -91,6 +91,8 @@ impl Endpoint {
         let mut config = EndpointConfig::new(Arc::new(reset_key));
         config.cid_generator(|| Box::new(RandomConnectionIdGenerator::new(CONNECTION_ID_BYTES)));
 
+        // A coordinator's port takes WebRTC too, which only that bit tells from QUIC (RFC 9443).
+        config.grease_quic_bit(accepts != Purpose::Control);
         let server = server_config(accepts, identity.accepting(accepts.alpn()));
         let runtime = Arc::new(quinn::TokioRuntime);
         let quic = quinn::Endpoint::new_with_abstract_socket(config, Some(server), socket, runtime)?;

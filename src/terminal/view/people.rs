@@ -46,7 +46,10 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
         name_width,
     )]);
     let others = controls::people(&status.peers).enumerate().map(|(index, peer)| {
-        let tags = [None, verdict.blames(peer).then(|| " ▲".yellow())];
+        let presence = status.details.get(&peer.id).map(|details| details.presence).unwrap_or_default();
+        let state = if presence.deafened { Some(" deafened") } else { presence.muted.then_some(" muted") };
+        let tags =
+            [state.map(Stylize::dim), (verdict.blames(peer) || presence.bad_last_hop).then(|| " ▲".yellow())];
         let cell = |column: &Column| {
             Line::from((column.cell)(peer, status).unwrap_or("–".dim())).alignment(column.alignment)
         };

@@ -46,7 +46,11 @@ fn a_node_may_claim_only_a_few_plausible_addresses() {
 fn joining_over_and_over_first_stops_the_dials_to_a_claimed_address_and_is_then_refused() {
     let mut bench = Bench::new();
     let oslo = bench.join(1, "oslo");
-    let claim = Hello { addresses: vec![([198, 51, 100, 1], 9).into()], former: Some(NodeId::new(7)), ..hello("lima", invite("main")) };
+    let claim = Hello {
+        addresses: vec![([198, 51, 100, 1], 9).into()],
+        former: Some(NodeId::new(7)),
+        ..hello("lima", invite("main"))
+    };
     let mut passed_on = 0;
     for _ in 1..3 * ROOM_SIZE {
         bench.forget();

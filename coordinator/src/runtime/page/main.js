@@ -67,7 +67,8 @@ function showRoom() {
   const hint = person(pinned) ? "Choose them again to follow whoever speaks." : "Choose a person to see theirs.";
   $("caption").textContent = speaker ? `Arrows show the paths from ${speaker.name}. ${hint}` : "";
   update($("graph"), graph(room, speaker?.id));
-  for (const id of ["people", "relays", "quality", "links"]) update($(id), tables[id](room));
+  const { people, quality, links } = tables;
+  for (const [id, table] of Object.entries({ people, relays: tables.relays, quality, links })) update($(id), table(room));
 }
 
 function destroy(question, path) {
@@ -102,15 +103,18 @@ $("close").onclick = () => destroy(`End the call in ${room.name} for everybody?`
 
 $("invite").onclick = () => {
   $("request").room.value = room?.name ?? "main";
-  $("command").textContent = "";
+  [$("made").hidden, $("refused").textContent] = [true, ""];
   $("invitation").showModal();
 };
 
 $("request").onsubmit = async (event) => {
   event.preventDefault();
   const made = api("invites", "POST", Object.fromEntries(new FormData(event.target)));
-  $("command").textContent = await made.then(({ invite }) => `turnwise join ${invite}`, ({ message }) => message);
-  getSelection().selectAllChildren($("command"));
+  const { invite, link, message } = await made.catch((error) => error);
+  [$("made").hidden, $("link").parentElement.hidden] = [!invite, !link];
+  [$("link").textContent, $("command").textContent] = [link, invite && `turnwise join ${invite}`];
+  $("refused").textContent = message;
+  getSelection().selectAllChildren($(link ? "link" : "command"));
 };
 
 $("done").onclick = () => $("invitation").close();

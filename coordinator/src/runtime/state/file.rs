@@ -13,7 +13,7 @@ use tempfile::NamedTempFile;
 use super::StateError;
 
 const FORMAT: u32 = 1;
-/// Room for the bans of a quarter of a million removals.
+/// Room for the records of fifty thousand removals.
 const LONGEST_BYTES: u64 = 16 << 20;
 
 pub(super) fn seal(kind: &str, lines: &[impl AsRef<str>]) -> String {

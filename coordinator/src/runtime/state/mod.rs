@@ -12,7 +12,7 @@ use proto::invite::Invite;
 use proto::net::Identity;
 use ring::rand::{SecureRandom, SystemRandom};
 
-use super::PublicAddress;
+use super::{PublicAddress, Web};
 use crate::bans::{BanList, Removal};
 use crate::{Ban, Secret};
 
@@ -20,6 +20,8 @@ use crate::{Ban, Secret};
 const KEY: &str = "key";
 /// What invites list, so that they can be made while no coordinator runs.
 const ADDRESSES: &str = "addresses";
+/// Where links lead, unless it is the first of those: a URL, or `off`.
+const WEB: &str = "web";
 /// The bans in force, as the first release reads them; and the records that say whose they are.
 const BANS: &str = "bans";
 const REMOVALS: &str = "removals";
@@ -82,7 +84,8 @@ impl State {
     /// The state in a directory that a coordinator has used.
     pub fn open(directory: &Path) -> Result<Self, StateError> {
         let path = directory.join(KEY);
-        let was_used = [ADDRESSES, BANS, ADMIN_TOKEN].iter().any(|name| directory.join(name).exists());
+        let was_used =
+            [ADDRESSES, BANS, REMOVALS, ADMIN_TOKEN].iter().any(|name| directory.join(name).exists());
         match file::load(&path, KEY, unhex)?.as_deref() {
             Some(&[seed, secret]) => Ok(Self {
                 directory: Some(directory.to_owned()),
@@ -93,6 +96,11 @@ impl State {
             None if was_used || path.is_symlink() => Err(StateError::Lost(path)),
             None => Err(StateError::Unused(directory.to_owned())),
         }
+    }
+
+    /// Its directory, unless it is kept nowhere.
+    pub fn directory(&self) -> Option<&Path> {
+        self.directory.as_deref()
     }
 
     pub(super) fn identity(&self) -> &Identity {
@@ -117,6 +125,20 @@ impl State {
         self.save(ADDRESSES, addresses)
     }
 
+    pub(super) fn web(&self) -> Result<Web, StateError> {
+        let parse = |line: &str| if line == "off" { Some(Web::Off) } else { line.parse().ok() };
+        Ok(self.load(WEB, parse)?.pop().unwrap_or_default())
+    }
+
+    pub(super) fn save_web(&self, web: &Web) -> Result<(), StateError> {
+        match web {
+            _ if self.web()? == *web => Ok(()),
+            Web::OwnPort => self.save(WEB, &[]),
+            Web::Url(url) => self.save(WEB, std::slice::from_ref(url)),
+            Web::Off => self.save(WEB, &["off".into()]),
+        }
+    }
+
     pub(super) fn bans(&self) -> Result<BanList, StateError> {
         let mut bans = BanList::default();
         bans.merge(
@@ -135,7 +157,7 @@ impl State {
         let real = |path: &Path| path.canonicalize().ok();
         let in_directory = real(file::directory_of(path)) == self.directory.as_deref().and_then(real);
         if in_directory
-            && [KEY, ADDRESSES, BANS, REMOVALS, ADMIN_TOKEN].iter().any(|name| path.ends_with(name))
+            && [KEY, ADDRESSES, WEB, BANS, REMOVALS, ADMIN_TOKEN].iter().any(|name| path.ends_with(name))
         {
             return Err(StateError::Reserved(path.to_owned()));
         }

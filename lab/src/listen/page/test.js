@@ -73,7 +73,7 @@ async function present({ done, total, next }) {
 function player(audio, shortcut, label) {
   const click = () => {
     const wasPaused = audio.paused;
-    current.audios.forEach((each) => each.pause());
+    for (const each of current.audios) each.pause();
     // A pause that overtakes the start is no trouble.
     if (wasPaused) {
       audio.play().catch((error) => error.name === "AbortError" || show("trouble", error.message));

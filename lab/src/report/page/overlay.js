@@ -21,7 +21,7 @@ function layOut(run, speaker) {
     return row;
   };
   place(speaker.site);
-  run.sites.forEach((_, site) => places[site] || place(site));
+  for (const site of run.sites.keys()) if (!places[site]) place(site);
   return { places, rows, columns: extent(places.map(({ column }) => column))[1] };
 }
 

@@ -60,12 +60,13 @@ function drawTurns(run, view, choose) {
 }
 
 function drawRecordings(run) {
-  const play = ({ target }) =>
-    document.querySelectorAll("audio").forEach((other) => other === target || other.pause());
+  const play = ({ target }) => {
+    for (const other of document.querySelectorAll("audio")) if (other !== target) other.pause();
+  };
   const timeupdate = ({ target }) =>
-    document.querySelectorAll(".zooms").forEach((plot) =>
-      plot.showTime(run.sound_start + target.currentTime * 1000)
-    );
+    document.querySelectorAll(".zooms").forEach((plot) => {
+      plot.showTime(run.sound_start + target.currentTime * 1000);
+    });
   const player = ({ site, recording }) => {
     const attributes = {
       controls: "",

@@ -56,8 +56,8 @@ pub async fn run_site(
     let shared = world.clone();
     let mut config = CallConfig::new(invite, Setup::default().node_settings(scenario, index));
     config.socket = Some(SharedSocket::new(socket).map_err(Error::Socket)?);
-// TCP would get round the emulated links.
-config.tcp_fallback = false;
+    // TCP would get round the emulated links.
+    config.tcp_fallback = false;
     sound_card::plug_in(&mut config, move |_, _| lock(&shared).talker.microphone());
 
     let mut call = Call::with_config(config).map_err(failed)?;

@@ -76,9 +76,10 @@ impl Candidates {
 }
 
 fn is_plausible(claim: SocketAddr, proven: SocketAddr, seen_at: Option<IpAddr>) -> bool {
-    let beside_coordinator = Scope::of(proven.ip()) != Scope::Global;
+    let beside_coordinator = Scope::of(proven.ip()) != Scope::Global && !proven.ip().is_unspecified();
     // A node that came over TCP, and so was seen nowhere, may be behind any router.
-    let behind_our_router = seen_at.is_some_and(|ip| ip == proven.ip() || ip.is_unspecified());
+    let behind_our_router =
+        proven.ip().is_unspecified() || seen_at.is_some_and(|ip| ip == proven.ip() || ip.is_unspecified());
     claim != proven
         && claim.port() >= FIRST_FREE_PORT
         && match Scope::of(claim.ip()) {

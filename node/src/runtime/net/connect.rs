@@ -72,7 +72,7 @@ struct Host {
     key: PublicKey,
     endpoint: Endpoint,
     identity: Identity,
-tcp_fallback: bool,
+    tcp_fallback: bool,
     addresses: watch::Sender<Vec<SocketAddr>>,
     /// The one look-up that may be under way. It can hang for longer than a search lasts.
     lookup: Mutex<Option<Task>>,

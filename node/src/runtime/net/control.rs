@@ -194,7 +194,7 @@ impl ControlClient {
         );
         let addresses = self.endpoint.quic().local_addr().map(|socket| addresses::own(socket, coordinator));
         let info = Session { version: sender.version(), transport, addresses: addresses.unwrap_or_default() };
-        
+
         let (outbox, mut outgoing) = mpsc::channel(OUTBOX);
         self.doubts.stalled.send_replace(false);
         let session = ControlSession::new(outbox, connection.clone(), coordinator, info);

@@ -60,11 +60,18 @@ pub(super) struct Network {
 
 impl Network {
     /// Starts to join.
-    pub(super) fn start(socket: &SharedSocket, identity: &Identity, invite: &Invite, tcp_fallback: bool) -> Result<Self, Error> {
+    pub(super) fn start(
+        socket: &SharedSocket,
+        identity: &Identity,
+        invite: &Invite,
+        tcp_fallback: bool,
+    ) -> Result<Self, Error> {
         let (sender, events) = mpsc::channel(QUEUED_EVENTS);
         let registration = socket.add(identity, sender.clone()).ok_or(Error::KeyInUse)?;
-        let (coordinators, doubts) =
-            (Coordinators::new(invite, &registration.endpoint, identity, tcp_fallback), Arc::<Doubts>::default());
+        let (coordinators, doubts) = (
+            Coordinators::new(invite, &registration.endpoint, identity, tcp_fallback),
+            Arc::<Doubts>::default(),
+        );
         let control = tokio::spawn(
             ControlClient::new(coordinators, registration.endpoint.clone(), sender, doubts.clone()).run(),
         );

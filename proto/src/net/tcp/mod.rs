@@ -12,7 +12,7 @@ pub mod websocket;
 pub use client::{ConnectError, Proxy, connect};
 pub use datagrams::{Carrier, DatagramSocket};
 pub use server::{Client, Site, bind, serve};
-pub use tls::self_signed;
+pub use tls::{crypto_provider, self_signed};
 
 /// Where a coordinator takes nodes' WebSockets.
 pub const PATH: &str = "/turnwise/quic";

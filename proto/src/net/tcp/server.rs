@@ -33,6 +33,8 @@ use crate::net::http::{ACCEPT_RETRY, REQUEST_BYTES, REQUEST_TIMEOUT, add_securit
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(20);
 /// The first byte of a TLS handshake.
 const TLS_HANDSHAKE: u8 = 22;
+/// The highest first byte of a packet's length.
+const PACKET_LENGTH: u8 = (DATAGRAM_BYTES >> 8) as u8;
 
 /// What the port serves.
 #[derive(Clone)]
@@ -44,6 +46,8 @@ pub struct Site {
     pub routes: Router,
     /// The reverse proxies whose `X-Forwarded-For` is believed.
     pub trusted_proxies: Vec<IpNet>,
+    /// Takes the connections that open with a packet's length, as those of ICE-TCP do (RFC 6544).
+    pub ice_tcp: Option<Arc<dyn Fn(TcpStream, Client) + Send + Sync>>,
 }
 
 /// Who sent a request.
@@ -59,7 +63,7 @@ pub struct Client {
 impl Site {
     /// One with no routes.
     pub fn new(certificates: Arc<dyn ResolvesServerCert>) -> Self {
-        Self { certificates, routes: Router::new(), trusted_proxies: Vec::new() }
+        Self { certificates, routes: Router::new(), trusted_proxies: Vec::new(), ice_tcp: None }
     }
 
     /// Adds the route at which nodes attach their WebSockets to this socket.
@@ -135,16 +139,17 @@ pub async fn serve(listener: TcpListener, mut site: Site) {
 
 async fn answer(stream: TcpStream, client: Client, acceptor: TlsAcceptor, site: Arc<Site>) -> io::Result<()> {
     tune(&stream);
-    let open = async {
-        let mut first = [0];
-        stream.peek(&mut first).await?;
-        io::Result::<Box<dyn Stream>>::Ok(match first {
-            [TLS_HANDSHAKE] => Box::new(acceptor.accept(stream).await?),
-            _ => Box::new(stream),
-        })
+    let mut first = [0];
+    timeout(REQUEST_TIMEOUT, stream.peek(&mut first)).await??;
+    let stream: Box<dyn Stream> = match (first, &site.ice_tcp) {
+        ([TLS_HANDSHAKE], _) => Box::new(timeout(REQUEST_TIMEOUT, acceptor.accept(stream)).await??),
+        ([..=PACKET_LENGTH], Some(take)) => {
+            take(stream, client);
+            return Ok(());
+        }
+        _ => Box::new(stream),
     };
-    let (stream, routes) =
-        (timeout(REQUEST_TIMEOUT, open).await??, TowerToHyperService::new(site.routes.clone()));
+    let routes = TowerToHyperService::new(site.routes.clone());
     let service = service_fn(|mut request: Request<hyper::body::Incoming>| {
         let ip = site.origin(client.ip, request.headers());
         request.extensions_mut().insert(Client { ip, ..client.clone() });

@@ -14,9 +14,11 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 use super::websocket::Stream;
 
 const HTTP: &[u8] = b"http/1.1";
+const ACME_CHALLENGE: &[u8] = b"acme-tls/1";
 
+/// The cryptography of all TLS outside QUIC.
 #[allow(deprecated, reason = "this TLS keeps no secret from a quantum computer that the inner one keeps")]
-fn provider() -> Arc<CryptoProvider> {
+pub fn crypto_provider() -> Arc<CryptoProvider> {
     Arc::new(rustls::crypto::ring::default_provider())
 }
 
@@ -25,23 +27,23 @@ pub fn self_signed(hosts: Vec<String>) -> io::Result<Arc<dyn ResolvesServerCert>
     let made = rcgen::generate_simple_self_signed(hosts).map_err(io::Error::other)?;
     let key = PrivatePkcs8KeyDer::from(made.signing_key.serialize_der()).into();
     let certified =
-        CertifiedKey::from_der(vec![made.cert.into()], key, &provider()).map_err(io::Error::other)?;
+        CertifiedKey::from_der(vec![made.cert.into()], key, &crypto_provider()).map_err(io::Error::other)?;
     Ok(Arc::new(SingleCertAndKey::from(certified)))
 }
 
 pub(super) fn acceptor(certificates: Arc<dyn ResolvesServerCert>) -> TlsAcceptor {
-    let mut config = rustls::ServerConfig::builder_with_provider(provider())
+    let mut config = rustls::ServerConfig::builder_with_provider(crypto_provider())
         .with_safe_default_protocol_versions()
         .expect("ring has TLS 1.2 and 1.3")
         .with_no_client_auth()
         .with_cert_resolver(certificates);
-    config.alpn_protocols = vec![HTTP.into()];
+    config.alpn_protocols = vec![HTTP.into(), ACME_CHALLENGE.into()];
     Arc::new(config).into()
 }
 
 /// Opens TLS with whoever answers.
 pub(super) async fn connect(host: &str, stream: Box<dyn Stream>) -> io::Result<Box<dyn Stream>> {
-    let mut config = rustls::ClientConfig::builder_with_provider(provider())
+    let mut config = rustls::ClientConfig::builder_with_provider(crypto_provider())
         .with_safe_default_protocol_versions()
         .expect("ring has TLS 1.2 and 1.3")
         .dangerous()
@@ -86,6 +88,6 @@ impl ServerCertVerifier for AnyCertificate {
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        provider().signature_verification_algorithms.supported_schemes()
+        crypto_provider().signature_verification_algorithms.supported_schemes()
     }
 }

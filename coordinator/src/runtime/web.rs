@@ -1,0 +1,64 @@
+//! What a coordinator knows of guests: where their links lead, and whether their tokens are good.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::http::Uri;
+use proto::control::{Refusal, Token};
+use proto::{Name, PublicKey};
+
+use super::driver::Driver;
+
+/// Where the guests' page is.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Web {
+    /// At the first public address.
+    #[default]
+    OwnPort,
+    /// At this URL, behind a reverse proxy. Make it with [`parse`](str::parse).
+    #[non_exhaustive]
+    Url(String),
+    /// Nowhere: there are no guests.
+    Off,
+}
+
+/// Text that cannot be the URL of the guests' page.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+#[error(
+    "write a URL such as https://calls.example.org/; browsers give a microphone only to https, or to localhost"
+)]
+#[non_exhaustive]
+pub struct WebUrlError;
+
+impl FromStr for Web {
+    type Err = WebUrlError;
+
+    fn from_str(text: &str) -> Result<Self, WebUrlError> {
+        let text = text.trim();
+        let url: Uri = text.parse().map_err(|_| WebUrlError)?;
+        let is_local = matches!(url.host(), Some("localhost" | "127.0.0.1" | "[::1]"));
+        let is_secure = url.scheme_str() == Some("https") || url.scheme_str() == Some("http") && is_local;
+        // The page finds its files beside itself, so it must be a folder.
+        let folder = || Self::Url(format!("{}/", text.trim_end_matches('/')));
+        (is_secure && !text.contains(['?', '#', '@'])).then(folder).ok_or(WebUrlError)
+    }
+}
+
+/// Judges tokens as the running coordinator would.
+#[derive(Clone)]
+pub struct TokenChecker(pub(super) Arc<Driver>);
+
+impl TokenChecker {
+    /// The room that a token lets the holder of this key into.
+    pub fn check(&self, token: &Token, key: PublicKey) -> Result<Name, Refusal> {
+        self.0.with(|coordinator, now| coordinator.room_for(now, key, token))
+    }
+}
+
+impl fmt::Debug for TokenChecker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("TokenChecker(..)")
+    }
+}

@@ -1,0 +1,15 @@
+// Bytes, and their forms as text.
+
+export const toBase64 = (bytes) => btoa(String.fromCharCode(...bytes));
+export const fromBase64 = (text) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+export const random = (length) => crypto.getRandomValues(new Uint8Array(length));
+
+export function concat(...parts) {
+  const whole = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}

@@ -1,0 +1,163 @@
+// The call: signals on a WebSocket, keeps a WebRTC connection, and makes both anew whenever either is lost.
+
+import { random, toBase64 } from "./bytes.js";
+import { Peer } from "./peer.js";
+import { tab } from "./storage.js";
+
+/** The gateway speaks every second, so after this long it has gone. */
+const SILENCE_TIMEOUT_MS = 6000;
+/** How long sound may take to find a way at first, and how long it may lose it. */
+const CONNECT_TIMEOUT_MS = 15000;
+const OUTAGE_TIMEOUT_MS = 2000;
+const FIRST_RETRY_MS = 300;
+const LONGEST_RETRY_MS = 2000;
+
+const invite = location.hash.slice(1);
+
+/** Opens a WebSocket, and shows the link. */
+function greet() {
+  const socket = new WebSocket(new URL("turnwise/guest", location.href.replace(/^http/, "ws")));
+  const secret = tab.get(`secret ${invite}`) ?? tab.set(`secret ${invite}`, toBase64(random(32)));
+  socket.onopen = () => socket.send(JSON.stringify({ type: "hello", invite, secret, pass: tab.get(`pass ${invite}`) }));
+  return socket;
+}
+
+/** Gives { room } if the link is good, and otherwise { reason }. */
+export function checkLink() {
+  const socket = greet();
+  const answer = new Promise((resolve) => {
+    socket.onmessage = ({ data }) => resolve(JSON.parse(data));
+    socket.onclose = () => resolve({ reason: "offline" });
+  });
+  return answer.finally(() => socket.close());
+}
+
+/** Where the browser lets a page handle frames. */
+function startWorker() {
+  if (!window.RTCRtpScriptTransform) return null;
+  const rules = { createScriptURL: () => "frames.js" };
+  return new Worker((window.trustedTypes?.createPolicy("frames", rules) ?? rules).createScriptURL(""), { type: "module" });
+}
+
+const worker = startWorker();
+
+/**
+ * `on` has a handler for each message of the gateway's that the page wants, and three more: `connection` for each new
+ * connection's audio tracks, `trouble` for why there is no sound just now (or null), and `ended`.
+ */
+export class Call {
+  #name;
+  #on;
+  #socket;
+  #peer;
+  #microphone = null;
+  #muted = false;
+  /** Whether it has been in the room, so that a loss is waited out. */
+  #admitted = false;
+  #joined = false;
+  #retryMs = FIRST_RETRY_MS;
+  #retry;
+  #heardAt;
+  #mediaDueBy;
+  #hadMedia;
+  #watchdog = setInterval(() => this.#watch(), 250);
+
+  constructor(name, on) {
+    [this.#name, this.#on] = [name, on];
+    if (worker) worker.onmessage = ({ data: { toGateway, toPage } }) => (toGateway ? this.send(toGateway) : on[toPage.type]?.(toPage));
+    // A reload must leave no ghost in the room.
+    window.onpagehide = () => this.#disconnect();
+    window.ononline = () => this.#socket || this.#connect();
+    this.#connect();
+  }
+
+  setMicrophone(track, muted) {
+    if (track) track.enabled = !muted;
+    if (track !== this.#microphone) this.#peer?.setMicrophone(track).catch(() => {});
+    [this.#microphone, this.#muted] = [track, muted];
+    this.send({ type: "mute", muted });
+  }
+
+  /** A message for the gateway is dropped while there is none. */
+  send(message) {
+    if (this.#joined && this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(message));
+  }
+
+  end(reason, detail) {
+    this.#disconnect();
+    clearInterval(this.#watchdog);
+    window.onpagehide = window.ononline = null;
+    this.#on.ended({ reason, detail });
+  }
+
+  #connect() {
+    this.#disconnect();
+    const socket = greet();
+    this.#socket = socket;
+    [this.#heardAt, this.#mediaDueBy, this.#hadMedia] = [Date.now(), Date.now() + CONNECT_TIMEOUT_MS, false];
+    socket.onclose = () => this.#lose("offline");
+    socket.onmessage = ({ data }) => {
+      this.#heardAt = Date.now();
+      this.#handle(JSON.parse(data), socket).catch((error) => {
+        if (socket !== this.#socket) return;
+        console.error(error);
+        this.end("unsupported");
+      });
+    };
+  }
+
+  async #handle(message, socket) {
+    worker?.postMessage(message);
+    switch (message.type) {
+      case "invited": {
+        this.#peer = new Peer(worker);
+        const [offer] = await Promise.all([this.#peer.offer(), this.#peer.setMicrophone(this.#microphone)]);
+        if (socket !== this.#socket) return;
+        this.#joined = true;
+        this.send({ type: "join", name: this.#name, offer });
+        return this.send({ type: "mute", muted: this.#muted });
+      }
+      case "answer":
+        await this.#peer.accept(message);
+        return this.#on.connection(this.#peer.tracks);
+      case "pass":
+        this.#admitted = true;
+        return tab.set(`pass ${invite}`, message.pass);
+      case "sending":
+        return this.#peer.setBitrate(message.bitrate).catch(() => {});
+      case "ended":
+        return message.reason === "busy" ? this.#lose("busy") : this.end(message.reason, message.detail);
+      default:
+        return this.#on[message.type]?.(message);
+    }
+  }
+
+  /** It goes by the wall clock, so that it notices a sleep. */
+  #watch() {
+    if (!this.#socket) {
+      if (Date.now() >= this.#retry) this.#connect();
+    } else if (Date.now() - this.#heardAt > SILENCE_TIMEOUT_MS) {
+      this.#lose("offline");
+    } else if (this.#peer?.isConnected) {
+      if (!this.#hadMedia) this.#on.trouble(null);
+      [this.#hadMedia, this.#mediaDueBy, this.#retryMs] = [true, Date.now() + OUTAGE_TIMEOUT_MS, FIRST_RETRY_MS];
+    } else if (Date.now() > this.#mediaDueBy) {
+      this.#lose(this.#hadMedia ? "offline" : "no_media");
+    }
+  }
+
+  #lose(reason) {
+    if (!this.#admitted) return this.end(reason);
+    this.#disconnect();
+    this.#on.trouble(reason === "no_media" ? reason : "reconnecting");
+    this.#retry = Date.now() + this.#retryMs * (0.5 + Math.random());
+    this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
+  }
+
+  #disconnect() {
+    if (this.#socket) this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket?.close();
+    this.#peer?.close();
+    [this.#socket, this.#peer, this.#joined, this.#retry] = [null, null, false, 0];
+  }
+}

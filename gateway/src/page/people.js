@@ -1,0 +1,63 @@
+// The list of who is in the call. Names are only ever text.
+
+const [list, template] = ["people", "person"].map((id) => document.getElementById(id));
+
+/** Each state that shows beside a name: when it holds, its words, and its colour. */
+const TAGS = [
+  [(person) => person.isMe, "You"],
+  [(person) => person.speaking, "Speaking", "good"],
+  [(person) => person.muted, "Muted"],
+  [(person) => person.recording, "Recording", "alarm"],
+  [(person) => person.bad_link, "Poor connection", "warning"],
+];
+
+export class People {
+  #items = new Map();
+  #on;
+
+  /** `on` has `volume(id, volume)`, and `presence(person, isThere)` for those who come and go. */
+  constructor(on) {
+    this.#on = on;
+    list.replaceChildren();
+  }
+
+  /** Items stay for as long as their people do, so that focus and open sliders survive. */
+  show(me, others) {
+    const isFirst = this.#items.size === 0;
+    const people = [{ ...me, isMe: true }, ...others.toSorted((one, other) => one.name.localeCompare(other.name))];
+    for (const [id, { item, person }] of this.#items) {
+      if (people.some((each) => each.id === id && each.name === person.name)) continue;
+      item.remove();
+      this.#items.delete(id);
+      this.#on.presence(person, false);
+    }
+    people.forEach((person, index) => {
+      const known = this.#items.get(person.id);
+      const item = known?.item ?? this.#create(person);
+      if (!known && !isFirst) this.#on.presence(person, true);
+      if (list.children[index] !== item) list.insertBefore(item, list.children[index] ?? null);
+      if (JSON.stringify(known?.person) !== JSON.stringify(person)) update(item, person);
+      this.#items.set(person.id, { item, person });
+    });
+  }
+
+  #create({ id, name, isMe }) {
+    const item = template.content.firstElementChild.cloneNode(true);
+    const [face, volume] = [item.querySelector(".face"), item.querySelector("input")];
+    face.textContent = [...name][0].toUpperCase();
+    face.style.setProperty("--hue", (id * 137) % 360);
+    item.querySelector(".name").textContent = item.title = name;
+    volume.ariaLabel = `Volume of ${name}`;
+    volume.oninput = () => this.#on.volume(id, volume.valueAsNumber);
+    volume.parentElement.hidden = Boolean(isMe);
+    item.classList.toggle("me", Boolean(isMe));
+    if (isMe) item.querySelector("summary").tabIndex = -1;
+    return item;
+  }
+}
+
+function update(item, person) {
+  const tag = ([, textContent, colour = ""]) => Object.assign(document.createElement("span"), { textContent, className: `tag ${colour}` });
+  item.classList.toggle("speaking", person.speaking);
+  item.querySelector(".tags").replaceChildren(...TAGS.filter(([holds]) => holds(person)).map(tag));
+}

@@ -1,0 +1,148 @@
+//! The gateway on a real network, as part of a coordinator's process.
+
+mod https;
+mod page;
+mod port;
+mod session;
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Extension;
+use axum::extract::Request;
+use axum::routing::get;
+use coordinator::runtime::{Server, ServerConfig, StartError, State};
+use node::runtime::SharedSocket;
+use proto::net::tcp::{Client, websocket};
+use proto::net::{Socket, canonical};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use crate::signal::MESSAGE_BYTES;
+pub use https::{Acme, Certificate};
+use page::Page;
+use port::Port;
+use session::Gateway;
+
+/// The most addresses that a browser is given to try.
+const CANDIDATES: usize = 6;
+/// How often they are looked up.
+const LOOKUP_PERIOD: Duration = Duration::from_secs(30);
+
+/// What an operator chooses about guests.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct GatewayConfig {
+    /// Where the certificate for browsers comes from.
+    pub certificate: Certificate,
+}
+
+/// Why a coordinator cannot start with a gateway.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The coordinator itself.
+    #[error(transparent)]
+    Coordinator(#[from] StartError),
+    /// The socket of the guests' nodes.
+    #[error(transparent)]
+    Socket(#[from] node::runtime::Error),
+    /// A PEM file, and what is wrong with it.
+    #[error("cannot use {0:?}: {1}; check the file, and who may read it")]
+    Certificate(PathBuf, String),
+    /// ACME was asked for, and the public address is a number.
+    #[error("--acme needs a host name, and public port 443; give --public-address NAME:443")]
+    NoName,
+}
+
+/// Opens a coordinator that serves guests too, on the current tokio runtime. They are served while it runs.
+///
+/// ```
+/// use coordinator::runtime::{ServerConfig, State};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let socket = proto::net::bind("127.0.0.1:0".parse()?)?;
+/// let server = turnwise_gateway::open(Default::default(), ServerConfig::default(), State::ephemeral(), socket).await?;
+/// println!("{}", server.link().expect("guests are on"));
+/// server.run(async { /* until it should stop */ }).await;
+/// # Ok(())
+/// # }
+/// ```
+pub async fn open(
+    config: GatewayConfig,
+    server_config: ServerConfig,
+    state: State,
+    socket: Socket,
+) -> Result<Server, Error> {
+    let local = socket.local_addr().map_err(StartError::Socket)?;
+    let (port, folder) =
+        (Port::new(socket), state.directory().map(|directory| directory.join("certificates")));
+    let shares_rooms = server_config.redis.is_some();
+    let mut server = Server::open(server_config, state, port.clone()).await?;
+    let (invite, tokens) = (server.invite(), server.token_checker());
+    let Some(site) = server.site_mut() else { return Ok(server) };
+
+    let mut tasks = JoinSet::new();
+    site.certificates = https::certificates(config.certificate, &invite.coordinators, folder, &mut tasks)?;
+    let (found, candidates) = watch::channel(own_addresses(local));
+    tasks.spawn(look_up(invite.coordinators.clone(), local, found));
+    let own = if local.ip().is_unspecified() { (Ipv4Addr::LOCALHOST, local.port()).into() } else { local };
+    let others = invite.coordinators.into_iter().filter(|_| shares_rooms);
+    let gateway = Arc::new(Gateway {
+        tokens,
+        coordinators: [own.to_string()].into_iter().chain(others).collect(),
+        key: invite.key,
+        socket: SharedSocket::bind(SocketAddr::new(local.ip(), 0))?,
+        port: port.clone(),
+        certificate: str0m::crypto::from_feature_flags()
+            .dtls_provider
+            .generate_certificate()
+            .expect("this provider makes certificates"),
+        candidates,
+        guests: Default::default(),
+    });
+    let signalling = async move |Extension(client): Extension<Client>, request: Request| {
+        websocket::upgrade(request, MESSAGE_BYTES, move |websocket| {
+            gateway.serve(Page::new(websocket), client)
+        })
+    };
+    let routes = page::routes().route(page::PATH, get(signalling)).layer(Extension(Arc::new(tasks)));
+    site.routes = std::mem::take(&mut site.routes).merge(routes);
+    site.ice_tcp =
+        Some(Arc::new(move |stream, client| drop(tokio::spawn(port.clone().carry_tcp(stream, client)))));
+    Ok(server)
+}
+
+/// Keeps the ICE candidates up to date: the public addresses, and then this host's own for guests on its networks.
+async fn look_up(public: Vec<String>, local: SocketAddr, found: watch::Sender<Vec<SocketAddr>>) {
+    loop {
+        let mut candidates = Vec::new();
+        for address in &public {
+            candidates.extend(tokio::net::lookup_host(address).await.into_iter().flatten().map(canonical));
+        }
+        // While DNS is down, the last answer stands.
+        if !candidates.is_empty() {
+            let own = own_addresses(local);
+            candidates.truncate(CANDIDATES - 1);
+            candidates.extend(Vec::from_iter(own.into_iter().filter(|own| !candidates.contains(own))));
+            candidates.truncate(CANDIDATES);
+            found.send_replace(candidates);
+        }
+        tokio::time::sleep(LOOKUP_PERIOD).await;
+    }
+}
+
+fn own_addresses(local: SocketAddr) -> Vec<SocketAddr> {
+    if !local.ip().is_unspecified() {
+        return vec![local];
+    }
+    let interfaces =
+        if_addrs::get_if_addrs().unwrap_or_default().into_iter().filter(|each| !each.is_link_local());
+    let mut ips: Vec<IpAddr> =
+        interfaces.map(|each| each.ip()).filter(|ip| ip.is_ipv4() || local.is_ipv6()).collect();
+    ips.sort_by_key(|ip| (ip.is_loopback(), ip.is_ipv6()));
+    ips.into_iter().take(CANDIDATES).map(|ip| SocketAddr::new(ip, local.port())).collect()
+}

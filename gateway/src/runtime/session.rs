@@ -1,0 +1,216 @@
+//! One guest's visit: checks the token, and then joins the page, the leg and a node of the guest's own.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Instant;
+
+use coordinator::runtime::TokenChecker;
+use node::runtime::{Call, CallConfig, Remote, SharedSocket};
+use node::{Delivery, Event, Request, Settings, Snapshot};
+use proto::control::Token;
+use proto::invite::Invite;
+use proto::net::Identity;
+use proto::net::http::REQUEST_TIMEOUT;
+use proto::net::tcp::Client;
+use proto::{DisplayName, PublicKey};
+use ring::digest::{SHA256, digest};
+use str0m::config::DtlsCert;
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{sleep_until, timeout};
+use tracing::{debug, info};
+
+use super::page::{Heard, Page};
+use super::port::{Attachment, Port};
+use crate::leg::{Leg, LegError, Output};
+use crate::signal::{Base64, FromPage, Hello, Join, Reason, ToPage};
+use crate::view::RoomView;
+
+/// What all sessions share.
+pub(super) struct Gateway {
+    pub tokens: TokenChecker,
+    /// The coordinators that guests' nodes dial. Those that a link lists are never used: anybody can write a link.
+    pub coordinators: Vec<String>,
+    pub key: PublicKey,
+    pub socket: SharedSocket,
+    pub port: Arc<Port>,
+    pub certificate: DtlsCert,
+    pub candidates: watch::Receiver<Vec<SocketAddr>>,
+    /// For each guest, a way to end their session, which drops what it is sent once its node has left.
+    pub guests: Mutex<BTreeMap<PublicKey, oneshot::Sender<oneshot::Sender<()>>>>,
+}
+
+struct Session<'a> {
+    page: &'a mut Page,
+    leg: Leg,
+    port: Attachment,
+    node: Remote,
+    events: mpsc::Receiver<Event>,
+    snapshots: watch::Receiver<Snapshot>,
+    name: DisplayName,
+    /// What the page has been told.
+    shown: Option<RoomView>,
+    pass: Option<Token>,
+}
+
+impl Gateway {
+    pub(super) async fn serve(self: Arc<Self>, mut page: Page, client: Client) {
+        let ending = match timeout(2 * REQUEST_TIMEOUT, self.greet(&mut page)).await {
+            Ok(Some(Ok((config, join)))) => {
+                let Client { ip, .. } = client;
+                drop(client);
+                info!(address = %ip, "a guest is joining");
+                self.visit(&mut page, config, join).await.unwrap_or_else(Some)
+            }
+            Ok(Some(Err(ending))) => Some(ending),
+            _ => None,
+        };
+        if let Some(ending) = ending {
+            page.tell(ending);
+        }
+    }
+
+    /// Reads the first two messages. Nothing is made for a call until the first has shown a good token.
+    async fn greet(&self, page: &mut Page) -> Option<Result<((Invite, Identity), Join), ToPage>> {
+        let FromPage::Hello(hello) = page.read_message().await? else { return None };
+        let admitted = match self.check(hello) {
+            Ok(admitted) => admitted,
+            Err(reason) => return Some(Err(reason.into())),
+        };
+        page.tell(ToPage::Invited { room: admitted.0.room.clone() });
+        let FromPage::Join(join) = page.read_message().await? else { return None };
+        Some(Ok((admitted, join)))
+    }
+
+    fn check(&self, Hello { invite, secret, pass }: Hello) -> Result<(Invite, Identity), Reason> {
+        let invite: Invite = invite.parse().map_err(|_| Reason::Damaged)?;
+        let seed = digest(&SHA256, &[b"turnwise guest", &secret.0[..]].concat());
+        let identity = Identity::from_seed(seed.as_ref().try_into().expect("a SHA-256 has 32 bytes"));
+        let check = |token: Token| self.tokens.check(&token, identity.public()).map(|room| (room, token));
+        let by_pass = pass.and_then(|pass| check(Token(pass.0)).ok());
+        let (room, token) =
+            by_pass.map_or_else(|| check(invite.token), Ok).map_err(|why| Reason::from(&why))?;
+        Ok((Invite { coordinators: self.coordinators.clone(), key: self.key, room, token }, identity))
+    }
+
+    /// Holds the call, and gives what the page should be told at its end.
+    async fn visit(
+        &self,
+        page: &mut Page,
+        (invite, identity): (Invite, Identity),
+        join: Join,
+    ) -> Result<Option<ToPage>, ToPage> {
+        let name: DisplayName = join.name.parse().map_err(|cause: proto::DisplayNameError| {
+            ToPage::Ended { reason: Reason::BadName, detail: Some(cause.to_string()) }
+        })?;
+        let replaced = self.take_over(identity.public()).await;
+        let (certificate, candidates) = (self.certificate.clone(), self.candidates.borrow().clone());
+        let mut leg =
+            Leg::new(Instant::now(), certificate, join.offer, candidates).map_err(|_| Reason::Unsupported)?;
+
+        let mut config = CallConfig::new(invite, Settings::named(name.clone()));
+        (config.identity, config.socket) = (identity, Some(self.socket.clone()));
+        (config.settings.delivery, config.quiet) = (Delivery::Frames, true);
+        let mut call = Call::with_config(config).map_err(|_| Reason::Busy)?;
+        let (node, events, snapshots) = (call.remote(), call.events(), call.snapshots());
+        let port = self.port.clone().attach(leg.ufrag());
+        let mut session = Session { page, leg, port, node, events, snapshots, name, shown: None, pass: None };
+
+        let mut call = pin!(call.run());
+        let successor = tokio::select! {
+            outcome = &mut call => return Err(match outcome {
+                Err(node::runtime::Error::Refused(refusal)) => Reason::from(&refusal).into(),
+                _ => Reason::Busy.into(),
+            }),
+            Ok(successor) = replaced => Some(successor),
+            outcome = session.run() => {
+                outcome.unwrap_or_else(|cause| debug!(%cause, "a guest's WebRTC connection failed"));
+                None
+            }
+        };
+        session.node.request(Request::Leave);
+        call.await.ok();
+        Ok(successor.map(|_| Reason::Replaced.into()))
+    }
+
+    /// Ends any session that this guest has, and gives the same power over the new one to the next.
+    async fn take_over(&self, key: PublicKey) -> oneshot::Receiver<oneshot::Sender<()>> {
+        let ((replace, replaced), (leaving, left)) = (oneshot::channel(), oneshot::channel());
+        {
+            let mut guests = self.guests.lock().unwrap_or_else(PoisonError::into_inner);
+            guests.retain(|_, session| !session.is_closed());
+            guests.insert(key, replace).map(|earlier| earlier.send(leaving));
+        }
+        left.await.ok();
+        replaced
+    }
+}
+
+impl Session<'_> {
+    /// Ends when the page has gone.
+    async fn run(&mut self) -> Result<(), LegError> {
+        let mut alarm = pin!(sleep_until(Instant::now().into()));
+        loop {
+            while let Some(output) = self.leg.poll_output() {
+                match output {
+                    Output::Transmit(route, packet) => self.port.send(route, packet),
+                    Output::Frame(frame) => self.node.send_frame(frame),
+                    Output::Tell(message) => self.page.tell(message),
+                    Output::Measured(hop) => self.node.request(Request::LastHop(hop)),
+                }
+            }
+            // An alarm that is early does no harm, and costs less than setting it for each packet.
+            let due = self.leg.poll_timeout().into();
+            if due < alarm.deadline() || alarm.is_elapsed() {
+                alarm.as_mut().reset(due);
+            }
+            tokio::select! {
+                Some(arrival) = self.port.arrivals.recv() => {
+                    if self.leg.handle_packet(Instant::now(), arrival.route, &arrival.packet)? {
+                        self.port.confirm(arrival);
+                    }
+                }
+                Some(event) = self.events.recv() => self.pass_on(event)?,
+                Ok(()) = self.snapshots.changed() => self.show_room(),
+                heard = self.page.read() => match heard {
+                    Some(Heard::RoundTrip(rtt)) => self.leg.handle_rtt(rtt),
+                    Some(Heard::Message(message)) => self.obey(message),
+                    None => return Ok(()),
+                },
+                () = &mut alarm => match self.page.is_lost() {
+                    true => return Ok(()),
+                    false => self.leg.handle_timeout(Instant::now())?,
+                },
+            }
+        }
+    }
+
+    fn obey(&mut self, message: FromPage) {
+        match message {
+            FromPage::Mute { muted } => self.node.request(Request::Mute(muted)),
+            FromPage::Received { runs } => self.leg.handle_received(&runs),
+            FromPage::Hello(_) | FromPage::Join(_) => {}
+        }
+    }
+
+    fn pass_on(&mut self, event: Event) -> Result<(), LegError> {
+        match event {
+            Event::Frame { speaker, frame } => self.leg.handle_frame(Instant::now(), speaker, &frame),
+            _ => Ok(()),
+        }
+    }
+
+    fn show_room(&mut self) {
+        let snapshot = self.snapshots.borrow_and_update();
+        if snapshot.pass != self.pass {
+            self.pass.clone_from(&snapshot.pass);
+            self.pass.iter().for_each(|pass| self.page.tell(ToPage::Pass { pass: Base64(pass.0.clone()) }));
+        }
+        if let Some(view) =
+            RoomView::of(&snapshot, self.name.as_str()).filter(|view| self.shown.as_ref() != Some(view))
+        {
+            self.page.tell(ToPage::Room(self.shown.insert(view).clone()));
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! Signalling: the JSON messages between a guest's page and the gateway, on one WebSocket.
+//!
+//! No SDP crosses it. The page picks an [`Offer`] out of its browser's, and writes the answer from an [`Answer`].
+
+use std::net::SocketAddr;
+
+use data_encoding::BASE64;
+use proto::control::Refusal;
+use proto::{Name, NodeId};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::view::RoomView;
+
+/// The longest message from a page.
+pub(crate) const MESSAGE_BYTES: usize = 8 * 1024;
+
+/// From the page.
+#[derive(Debug, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub(crate) enum FromPage {
+    /// The first message. It is answered with [`ToPage::Invited`].
+    Hello(Hello),
+    /// The second.
+    Join(Join),
+    Mute {
+        muted: bool,
+    },
+    /// The packets since the last such message, as lengths of runs: those that came, those that did not, and so on.
+    Received {
+        runs: Vec<u8>,
+    },
+}
+
+#[derive(Debug, Deserialize)]
+pub(crate) struct Hello {
+    /// The link's fragment.
+    pub invite: String,
+    /// Random bytes that the tab keeps. The guest's key comes from them.
+    pub secret: Base64,
+    /// The pass of an earlier visit.
+    pub pass: Option<Base64>,
+}
+
+#[derive(Debug, Deserialize)]
+pub(crate) struct Join {
+    pub name: String,
+    pub offer: Offer,
+}
+
+/// The browser's end of the leg.
+#[derive(Debug, Deserialize)]
+pub(crate) struct Offer {
+    pub ufrag: String,
+    pub pwd: String,
+    /// The SHA-256 of its DTLS certificate.
+    pub fingerprint: Base64,
+    /// The SSRC of its microphone.
+    pub ssrc: u32,
+    /// Its payload types, and the id of its audio-level extension (RFC 6464).
+    pub opus: u8,
+    pub red: Option<u8>,
+    pub level: u8,
+    /// Whether the page handles each frame (Encoded Transform). It then writes RED itself, under Opus's payload
+    /// type, and reports its losses.
+    pub transform: bool,
+}
+
+/// To the page.
+#[derive(Debug, PartialEq, Serialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub(crate) enum ToPage {
+    Invited {
+        room: Name,
+    },
+    Answer(Answer),
+    /// What lets this tab back in after the link has expired.
+    Pass {
+        pass: Base64,
+    },
+    Room(RoomView),
+    /// Who speaks on each audio track.
+    Tracks {
+        speakers: Vec<Option<Id>>,
+    },
+    /// How to send: the lags of redundant copies, in frames, and Opus's bit rate. It comes every second.
+    Sending {
+        copies: &'static [u8],
+        bitrate: u32,
+    },
+    /// The last message.
+    Ended {
+        reason: Reason,
+        detail: Option<String>,
+    },
+}
+
+/// The gateway's end of the leg.
+#[derive(Debug, PartialEq, Serialize)]
+pub(crate) struct Answer {
+    pub ufrag: String,
+    pub pwd: String,
+    pub fingerprint: Base64,
+    /// Each takes UDP and TCP.
+    pub candidates: Vec<SocketAddr>,
+    /// The SSRC of each audio track.
+    pub tracks: Vec<u32>,
+}
+
+/// Why a visit has ended. The page has advice for each.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Reason {
+    Damaged,
+    Invalid,
+    Expired,
+    Withdrawn,
+    BadName,
+    NameTaken,
+    RoomFull,
+    Removed,
+    Closed,
+    /// The same guest has joined from another tab.
+    Replaced,
+    Unsupported,
+    /// Trying again may help.
+    Busy,
+}
+
+impl From<&Refusal> for Reason {
+    fn from(refusal: &Refusal) -> Self {
+        match refusal {
+            Refusal::Invalid => Self::Invalid,
+            Refusal::Expired => Self::Expired,
+            Refusal::Withdrawn => Self::Withdrawn,
+            Refusal::NameTaken(_) => Self::NameTaken,
+            Refusal::RoomFull => Self::RoomFull,
+            Refusal::Removed => Self::Removed,
+            Refusal::RoomClosed => Self::Closed,
+            Refusal::TooManyRooms | Refusal::TooManyJoins | Refusal::Elsewhere | Refusal::Misbehaved => {
+                Self::Busy
+            }
+        }
+    }
+}
+
+impl From<Reason> for ToPage {
+    fn from(reason: Reason) -> Self {
+        Self::Ended { reason, detail: None }
+    }
+}
+
+/// A [`NodeId`] as a plain number.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Id(u16);
+
+impl From<NodeId> for Id {
+    fn from(id: NodeId) -> Self {
+        Self(id.number())
+    }
+}
+
+/// Bytes as text.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Base64(pub Vec<u8>);
+
+impl std::fmt::Debug for Base64 {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} bytes", self.0.len())
+    }
+}
+
+impl Serialize for Base64 {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&BASE64.encode(&self.0))
+    }
+}
+
+impl<'de> Deserialize<'de> for Base64 {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        BASE64
+            .decode(String::deserialize(deserializer)?.as_bytes())
+            .map(Self)
+            .map_err(serde::de::Error::custom)
+    }
+}

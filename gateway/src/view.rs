@@ -1,0 +1,53 @@
+//! The room as a guest's page shows it.
+
+use node::Snapshot;
+use node::diagnosis::{Diagnosis, diagnose};
+use serde::Serialize;
+
+use crate::signal::Id;
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub(crate) struct RoomView {
+    me: Person,
+    people: Vec<Person>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+struct Person {
+    id: Id,
+    name: String,
+    speaking: bool,
+    muted: bool,
+    recording: bool,
+    bad_link: bool,
+}
+
+impl RoomView {
+    /// None until the guest is in the room.
+    pub(crate) fn of(snapshot: &Snapshot, name: &str) -> Option<Self> {
+        let diagnosis = diagnose(&snapshot.peers);
+        let me = Person {
+            id: snapshot.id?.into(),
+            name: name.into(),
+            speaking: snapshot.speaking,
+            muted: snapshot.muted,
+            recording: false,
+            bad_link: snapshot.presence.bad_last_hop,
+        };
+        let people = snapshot.peers.iter().filter(|peer| !peer.profile.relay).map(|peer| {
+            let presence = &snapshot.details[&peer.id].presence;
+            // This node's end of each link is the server's, which is the less likely to be at fault.
+            let blamed =
+                diagnosis.blames(peer) || matches!(diagnosis, Diagnosis::Yours(_)) && peer.link.is_some();
+            Person {
+                id: peer.id.into(),
+                name: snapshot.name_of(peer).into(),
+                speaking: peer.speaking,
+                muted: presence.muted,
+                recording: peer.profile.recording,
+                bad_link: presence.bad_last_hop || blamed,
+            }
+        });
+        Some(Self { me, people: people.collect() })
+    }
+}
