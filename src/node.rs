@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use node::runtime::{Call, CallConfig, Remote, SharedSocket, serve_node_metrics};
 use node::summary::Summary;
-use node::{Equalize, Input, Playout, Repair, Request, SecondPath, Settings, Status};
+use node::{Equalize, Input, Playout, Repair, Request, Sealing, SecondPath, Settings, Status};
 use proto::control::Profile;
 use proto::invite::Invite;
 use proto::{Bitrate, DisplayName};
@@ -50,6 +50,9 @@ pub(crate) struct Args {
     /// Leave when the input file or pipe ends
     #[arg(long, env = "TURNWISE_LEAVE_AT_END", value_parser = clap::builder::FalseyValueParser::new())]
     leave_at_end: bool,
+    /// Send no speech that a server could read. Those who cannot encrypt end to end then do not hear you
+    #[arg(long, env = "TURNWISE_REQUIRE_E2EE", value_parser = clap::builder::FalseyValueParser::new())]
+    require_e2ee: bool,
     /// Write log lines, even where there is a terminal to show the call on
     #[arg(long, env = "TURNWISE_PLAIN", value_parser = clap::builder::FalseyValueParser::new())]
     plain: bool,
@@ -187,6 +190,7 @@ impl Args {
         let mut settings =
             Settings::named(self.name.clone().unwrap_or_else(|| default_name(self.relay_only)));
         settings.profile.relay = self.relay_only;
+        settings.sealing = if self.require_e2ee { Sealing::Required } else { Sealing::Preferred };
         settings.input = if self.relay_only { Input::Line } else { self.sound.input() };
         settings.max_upload = self.network.max_upload.map(Bitrate::kbps);
         Methods {

@@ -10,7 +10,7 @@ use std::ptr;
 
 use opusic_sys as sys;
 use proto::audio::{FRAME_SAMPLES, SAMPLE_RATE};
-use proto::limits::PAYLOAD_BYTES;
+use proto::limits::OPUS_BYTES;
 
 const RATE: c_int = SAMPLE_RATE as c_int;
 const MONO: c_int = 1;
@@ -110,7 +110,7 @@ impl Encoder {
 
     /// The packet for the next frame.
     pub fn encode(&mut self, frame: &[f32; FRAME_SAMPLES]) -> Vec<u8> {
-        let mut packet = [0; PAYLOAD_BYTES];
+        let mut packet = [0; OPUS_BYTES];
         // SAFETY: the state is initialized, and each buffer goes with its own length.
         let bytes = unsafe {
             let room = length(&packet);

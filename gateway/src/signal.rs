@@ -6,13 +6,14 @@ use std::net::SocketAddr;
 
 use data_encoding::BASE64;
 use proto::control::Refusal;
+use proto::message::Letter;
 use proto::{Name, NodeId};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::view::RoomView;
 
 /// The longest message from a page.
-pub(crate) const MESSAGE_BYTES: usize = 8 * 1024;
+pub(crate) const MESSAGE_BYTES: usize = 32 * 1024;
 
 /// From the page.
 #[derive(Debug, Deserialize)]
@@ -24,6 +25,10 @@ pub(crate) enum FromPage {
     Join(Join),
     Mute {
         muted: bool,
+    },
+    /// Sealed letters for other participants.
+    Mail {
+        letters: Vec<PageLetter>,
     },
     /// The packets since the last such message, as lengths of runs: those that came, those that did not, and so on.
     Received {
@@ -45,6 +50,8 @@ pub(crate) struct Hello {
 pub(crate) struct Join {
     pub name: String,
     pub offer: Offer,
+    /// Its key for end-to-end encryption, if the browser has the means.
+    pub sealing_key: Option<Base64>,
 }
 
 /// The browser's end of the leg.
@@ -61,7 +68,7 @@ pub(crate) struct Offer {
     pub red: Option<u8>,
     pub level: u8,
     /// Whether the page handles each frame (Encoded Transform). It then writes RED itself, under Opus's payload
-    /// type, and reports its losses.
+    /// type, and reports its losses; and each frame that it is sent opens with its speaker's id.
     pub transform: bool,
 }
 
@@ -78,6 +85,10 @@ pub(crate) enum ToPage {
         pass: Base64,
     },
     Room(RoomView),
+    /// Sealed letters from another participant.
+    Mail {
+        letters: Vec<PageLetter>,
+    },
     /// Who speaks on each audio track.
     Tracks {
         speakers: Vec<Option<Id>>,
@@ -146,6 +157,22 @@ impl From<&Refusal> for Reason {
 impl From<Reason> for ToPage {
     fn from(reason: Reason) -> Self {
         Self::Ended { reason, detail: None }
+    }
+}
+
+/// A [`Letter`], as its peer and its body.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct PageLetter(Id, Base64);
+
+impl From<Letter> for PageLetter {
+    fn from(letter: Letter) -> Self {
+        Self(letter.peer.into(), Base64(letter.body.into()))
+    }
+}
+
+impl From<PageLetter> for Letter {
+    fn from(PageLetter(peer, body): PageLetter) -> Self {
+        Self::new(NodeId::new(peer.0), body.0.into())
     }
 }
 

@@ -4,7 +4,7 @@ use node::Snapshot;
 use node::diagnosis::{Diagnosis, diagnose};
 use serde::Serialize;
 
-use crate::signal::Id;
+use crate::signal::{Base64, Id};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub(crate) struct RoomView {
@@ -16,6 +16,7 @@ pub(crate) struct RoomView {
 struct Person {
     id: Id,
     name: String,
+    key: Option<Base64>,
     speaking: bool,
     muted: bool,
     recording: bool,
@@ -29,6 +30,7 @@ impl RoomView {
         let me = Person {
             id: snapshot.id?.into(),
             name: name.into(),
+            key: None,
             speaking: snapshot.speaking,
             muted: snapshot.muted,
             recording: false,
@@ -42,6 +44,7 @@ impl RoomView {
             Person {
                 id: peer.id.into(),
                 name: snapshot.name_of(peer).into(),
+                key: snapshot.details[&peer.id].sealing_key.map(|key| Base64(key.0.into())),
                 speaking: peer.speaking,
                 muted: presence.muted,
                 recording: peer.profile.recording,

@@ -4,10 +4,11 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use proto::control::Member;
-use proto::message::{NodeMessage, Transport};
+use proto::message::{Letter, NodeMessage, Transport};
 use proto::packet::Serial;
 use proto::{Bitrate, Name, NodeId, Span, Time, Version};
 
+use crate::seal::Privacy;
 use crate::status::Sentence;
 
 /// One way to a neighbour.
@@ -123,6 +124,8 @@ pub enum Request {
     Volume(NodeId, f32),
     /// Allow for the way to a user who is elsewhere.
     LastHop(LastHop),
+    /// Send the letters of a user who [seals elsewhere](crate::Sealing::Remote).
+    Mail(Vec<Letter>),
     /// Say goodbye to the coordinator.
     Leave,
 }
@@ -142,6 +145,10 @@ pub enum Event {
     Joined(Member),
     /// Somebody is gone from it.
     Left(Member),
+    /// The safety code has changed, or who keeps the call from being end to end.
+    Privacy(Privacy),
+    /// Letters came for a user who [seals elsewhere](crate::Sealing::Remote).
+    Mail(Vec<Letter>),
     /// A packet came over a link whose clock offset is known.
     Packet {
         /// The neighbour.

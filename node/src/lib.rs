@@ -4,9 +4,9 @@
 //! A frame of speech moves one way, and the modules are named for its stops:
 //!
 //! ```text
-//! microphone -> cleanup -> voice -> route -> link -> wire
-//! wire -> link -> route -> playout -> mix -> loudspeaker
-//!                             ^ equalize
+//! microphone -> cleanup -> voice -> seal -> route -> link -> wire
+//! wire -> link -> route -> seal -> playout -> mix -> loudspeaker
+//!                                     ^ equalize
 //! ```
 
 mod block_clock;
@@ -24,6 +24,7 @@ mod playout;
 mod room;
 mod route;
 pub mod runtime;
+mod seal;
 mod settings;
 mod sound_check;
 mod status;
@@ -35,7 +36,8 @@ pub use compat::{Action, Command};
 pub use interface::{EncodedFrame, Event, LastHop, Latency, Output, Path, Request, Session};
 pub use node::Node;
 pub use playout::Playout;
-pub use settings::{Delivery, Equalize, Input, Repair, SecondPath, Settings, UnknownChoice};
+pub use seal::{Privacy, SafetyCode};
+pub use settings::{Delivery, Equalize, Input, Repair, Sealing, SecondPath, Settings, UnknownChoice};
 pub use sound_check::{SoundCheck, SoundReport};
 pub use status::{
     FrameCounts, Heard, LinkStatus, PeerDetails, PeerStatus, Sentence, Snapshot, Status, Traffic,

@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, Welcome};
 use proto::limits::{ADDRESSES, ROOM_SIZE};
 use proto::message::{MemberDetails, Presence, Transport};
-use proto::{Name, NodeId, PublicKey, Span, Time, Version};
+use proto::{Name, NodeId, PublicKey, SealingKey, Span, Time, Version};
 
 use crate::settings::{SecondPath, Settings};
 
@@ -24,6 +24,8 @@ pub(crate) struct Room {
     pub version: Version,
     pub transport: Transport,
     pub digest: Digest,
+    /// Whether the list, or a detail of it, has changed since this was last cleared.
+    pub has_changed: bool,
     members: BTreeMap<NodeId, Entry>,
     /// These come ahead of their members, and so are kept apart.
     details: BTreeMap<PublicKey, MemberDetails>,
@@ -51,6 +53,7 @@ impl Room {
             transport: Transport::Udp,
             details: BTreeMap::new(),
             digest: Digest::default(),
+            has_changed: false,
             members: BTreeMap::new(),
             reported: None,
             presence: Presence::default(),
@@ -86,6 +89,7 @@ impl Room {
     pub(crate) fn enter(&mut self, now: Time, welcome: Welcome) -> Vec<Member> {
         (self.token, self.place) = (welcome.pass, Some((welcome.room, welcome.id)));
         (self.coordinated, self.reported, self.presence) = (true, None, Presence::default());
+        self.has_changed = true;
         for entry in self.members.values_mut() {
             entry.unplanned.get_or_insert(now);
         }
@@ -102,12 +106,35 @@ impl Room {
     }
 
     pub(crate) fn add_details(&mut self, details: Vec<MemberDetails>) {
-        self.details.retain(|&key, _| self.members.values().any(|entry| entry.member.key == key));
+        if self.details.len() > 2 * self.members.len() {
+            self.details.retain(|&key, _| self.members.values().any(|entry| entry.member.key == key));
+        }
+        self.has_changed = true;
         self.details.extend(details.into_iter().take(ROOM_SIZE).map(|details| (details.key, details)));
+    }
+
+    /// One who comes back under the same key may be another program.
+    pub(crate) fn forget_details(&mut self, id: NodeId) {
+        self.members.get(&id).map(|entry| self.details.remove(&entry.member.key));
     }
 
     pub(crate) fn details(&self, member: &Member) -> Option<&MemberDetails> {
         self.details.get(&member.key)
+    }
+
+    /// A member's whole name.
+    pub(crate) fn name_of<'a>(&'a self, member: &'a Member) -> &'a str {
+        let full_name = self.details(member).and_then(|details| details.introduction.full_name.as_ref());
+        full_name.map_or(member.profile.name.as_str(), |name| name.as_str())
+    }
+
+    pub(crate) fn sealing_key(&self, member: &Member) -> Option<SealingKey> {
+        self.details(member)?.introduction.sealing_key
+    }
+
+    /// Whether it has a coordinator of protocol 2 or later.
+    pub(crate) fn takes_extensions(&self) -> bool {
+        self.coordinated && self.version > Version::V1
     }
 
     /// Whether either end of the tunnel to a member is TCP.
@@ -123,6 +150,7 @@ impl Room {
 
     /// Whether the member is new to the list.
     pub(crate) fn add(&mut self, member: Member) -> bool {
+        self.has_changed = true;
         // Members that the coordinator has lost stay for a while, beside those who take their places.
         let fits = self.members.len() < 2 * ROOM_SIZE || self.members.contains_key(&member.id);
         fits && self
@@ -133,13 +161,16 @@ impl Room {
 
     /// Gives the member, if it was listed.
     pub(crate) fn remove(&mut self, id: NodeId) -> Option<Member> {
-        self.members.remove(&id).filter(|entry| !entry.absent).map(|entry| entry.member)
+        let entry = self.members.remove(&id)?;
+
+        self.has_changed = true;
+        (!entry.absent).then_some(entry.member)
     }
 
     /// Gives the member, if this changes whether it is listed.
     pub(crate) fn set_absent(&mut self, id: NodeId, absent: bool) -> Option<Member> {
         let entry = self.members.get_mut(&id).filter(|entry| entry.absent != absent)?;
-        entry.absent = absent;
+        (entry.absent, self.has_changed) = (absent, true);
         Some(entry.member.clone())
     }
 
@@ -174,9 +205,7 @@ impl Room {
 
     /// Whether to tell the coordinator of this presence. Saying yes counts as having done it.
     pub(crate) fn take_presence_turn(&mut self, presence: Presence) -> bool {
-        self.coordinated
-            && self.version > Version::V1
-            && std::mem::replace(&mut self.presence, presence) != presence
+        self.takes_extensions() && std::mem::replace(&mut self.presence, presence) != presence
     }
 
     /// Whether to report now, given the links that work. Saying yes counts as having done it.

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use proto::control::Profile;
-use proto::{Bitrate, DisplayName, Name};
+use proto::{Bitrate, DisplayName, Name, SealingKey};
 
 use crate::{Cleanup, Playout};
 
@@ -19,6 +19,8 @@ pub struct Settings {
     pub input: Input,
     /// How it hands received speech over.
     pub delivery: Delivery,
+    /// Whether its speech is encrypted from end to end.
+    pub sealing: Sealing,
     /// How long received speech waits.
     pub playout: Playout,
     /// How the silences between turns are evened out.
@@ -38,6 +40,11 @@ impl Settings {
         Self { full_name: (short.as_str() != name.as_str()).then_some(name), ..Self::new(short) }
     }
 
+    /// Its whole name.
+    pub(crate) fn name(&self) -> &str {
+        self.full_name.as_ref().map_or(self.profile.name.as_str(), DisplayName::as_str)
+    }
+
     /// The defaults, for a participant of this name.
     pub fn new(name: Name) -> Self {
         Self {
@@ -45,6 +52,7 @@ impl Settings {
             full_name: None,
             input: Input::default(),
             delivery: Delivery::default(),
+            sealing: Sealing::default(),
             playout: Playout::default(),
             equalize: Equalize::default(),
             repair: Repair::default(),
@@ -65,6 +73,21 @@ pub enum Input {
     Microphone(Cleanup),
     /// Music. All of it is sent as it is, in the full band and at a higher bit rate.
     Music,
+}
+
+/// Whether a node encrypts speech from end to end (E2EE).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Sealing {
+    /// While every participant can open it. Otherwise the user is told first.
+    #[default]
+    Preferred,
+    /// Always. Participants who cannot open it hear nothing.
+    Required,
+    /// Never, so that the others do not either.
+    Off,
+    /// The user does it elsewhere, under this key. Their frames and letters pass through the node as they are.
+    Remote(SealingKey),
 }
 
 /// How a node hands received speech over.

@@ -6,10 +6,11 @@ use std::ops::Deref;
 use proto::control::{LinkFigures, Profile, Silence, Token};
 use proto::message::{Presence, Transport};
 use proto::packet::Serial;
-use proto::{Bitrate, DisplayName, Name, NodeId, Share, Span, Version};
+use proto::{Bitrate, DisplayName, Name, NodeId, SealingKey, Share, Span, Version};
 use quality::predictor::Harms;
 
 use crate::cleanup::Advice;
+use crate::seal::Privacy;
 
 /// The node as it stands: its [`Status`], whose fields can be read through this, and more.
 #[derive(Clone, Debug, Default)]
@@ -29,6 +30,8 @@ pub struct Snapshot {
     pub pass: Option<Token>,
     /// What it shows the others of its state.
     pub presence: Presence,
+    /// Its safety code and who keeps it from being end to end, if it is in a room and seals.
+    pub privacy: Option<Privacy>,
     /// More about each of [`Status::peers`].
     pub details: BTreeMap<NodeId, PeerDetails>,
 }
@@ -70,6 +73,8 @@ pub struct PeerDetails {
     pub transport: Transport,
     /// Their whole name, if that in their profile is a short form.
     pub full_name: Option<DisplayName>,
+    /// Their key for end-to-end encryption, if they have one.
+    pub sealing_key: Option<SealingKey>,
     /// Their state, as they show it.
     pub presence: Presence,
 }

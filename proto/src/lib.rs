@@ -27,7 +27,7 @@ mod version;
 
 pub use codec::{DecodeError, decode, encode};
 pub use display_name::{DisplayName, DisplayNameError};
-pub use id::{NodeId, PublicKey};
+pub use id::{NodeId, PublicKey, SealingKey};
 pub use name::{Name, NameError};
 pub use quota::Quota;
 pub use time::{Span, Time};

@@ -19,5 +19,9 @@ pub const SILENCES: usize = 8;
 pub const SPEAKERS: usize = 3;
 /// The longest link packet, in bytes. Tunnelled, it still fits QUIC's smallest datagram of 1200.
 pub const PACKET_BYTES: usize = 1100;
-/// The longest Opus frame, in bytes: 128 kbit/s.
+/// The longest Opus frame that a node encodes, in bytes. Sealed, and with a letter on it, it is still a payload.
+pub const OPUS_BYTES: usize = 264;
+/// The longest sealed message from one participant to another, in bytes.
+pub const LETTER_BYTES: usize = 1100;
+/// The longest payload of a frame, in bytes: 128 kbit/s.
 pub const PAYLOAD_BYTES: usize = 320;

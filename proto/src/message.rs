@@ -6,11 +6,12 @@
 //!
 //! To add a message, add a variant here. To add a field, give it `#[serde(default)]`. Rename neither.
 
+use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::control::{ToCoordinator, ToNode};
-use crate::{DecodeError, DisplayName, PublicKey, Version, codec};
+use crate::{DecodeError, DisplayName, NodeId, PublicKey, SealingKey, Version, codec};
 
 const V1_MESSAGE: u8 = 0;
 const EXTENSION: u8 = 1;
@@ -26,6 +27,8 @@ pub enum NodeMessage {
     Introduction(Introduction),
     /// What the others should see of it has changed.
     Presence(Presence),
+    /// Letters for other participants.
+    Mail(Vec<Letter>),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
 }
@@ -39,6 +42,8 @@ pub enum CoordinatorMessage {
     V1(ToNode),
     /// More about some members. It comes just before the message that puts them in the roster, and at any change.
     Details(Vec<MemberDetails>),
+    /// Letters from another participant.
+    Mail(Vec<Letter>),
     /// The node's address has changed. It should connect again, since only a handshake proves one.
     Reconnect,
     /// An extension that this build cannot read. It is ignored.
@@ -52,6 +57,25 @@ pub enum CoordinatorMessage {
 pub struct Introduction {
     /// Its whole name, if that in its profile is a short form.
     pub full_name: Option<DisplayName>,
+    /// Its key for end-to-end encryption, if it can seal and open speech.
+    pub sealing_key: Option<SealingKey>,
+}
+
+/// A sealed message between two participants, which the coordinator passes on unread, or drops.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Letter {
+    /// Whom it is for, on its way to the coordinator; whom it is from, on its way from there.
+    pub peer: NodeId,
+    /// The ciphertext.
+    pub body: Bytes,
+}
+
+impl Letter {
+    /// One for or from this peer.
+    pub fn new(peer: NodeId, body: Bytes) -> Self {
+        Self { peer, body }
+    }
 }
 
 /// What a member shows the others of its state. Nothing checks it.

@@ -57,6 +57,10 @@ impl<S: Subscriber> Layer<S> for LogBuffer {
             Entry { at: self.start.elapsed(), level, message: String::new(), details: String::new() };
         event.record(&mut entry);
         let mut entries = self.lock();
+        // A change of the safety code would otherwise add a line to every join and leave.
+        if level == Level::INFO && event.fields().any(|field| field.name() == "safety_code") {
+            return;
+        }
         if entries.len() == KEPT {
             entries.pop_front();
         }
@@ -74,6 +78,8 @@ impl Visit for Entry {
         match field.name() {
             "message" => self.message.push_str(&text),
             "name" => self.message.insert_str(0, &format!("{text}: ")),
+            // The screen shows it all the time.
+            "safety_code" => {}
             name => _ = write!(self.details, "  {name}={text}"),
         }
     }

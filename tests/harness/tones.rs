@@ -42,15 +42,19 @@ impl Ear {
     pub(crate) fn hears_only(&self, wanted: &[f32], of: &[f32]) {
         wait_for(&format!("an ear to hear {wanted:?} Hz alone"), || {
             std::thread::sleep(std::time::Duration::from_millis(80));
-            let heard = Vec::from(self.0.lock().unwrap().clone());
-            let is_heard = |hertz: f32| {
-                let [below, level, above] =
-                    [hertz - 75.0, hertz, hertz + 75.0].map(|hertz| level_db(&heard, hertz));
-                level > AUDIBLE_DB && level > below.max(above) + PURITY_DB
-            };
-            (heard.len() == WINDOW && of.iter().all(|&hertz| is_heard(hertz) == wanted.contains(&hertz)))
-                .then_some(())
+            self.heard_of(of).filter(|heard| heard == wanted).map(drop)
         });
+    }
+
+    /// Which of these pitches were in the last second, once there has been one.
+    pub(crate) fn heard_of(&self, pitches: &[f32]) -> Option<Vec<f32>> {
+        let heard = Vec::from(self.0.lock().unwrap().clone());
+        let is_heard = |&hertz: &f32| {
+            let [below, level, above] =
+                [hertz - 75.0, hertz, hertz + 75.0].map(|hertz| level_db(&heard, hertz));
+            level > AUDIBLE_DB && level > below.max(above) + PURITY_DB
+        };
+        (heard.len() == WINDOW).then(|| pitches.iter().copied().filter(is_heard).collect())
     }
 }
 

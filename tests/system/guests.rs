@@ -38,6 +38,11 @@ fn two_browsers_and_three_nodes_hear_each_other_and_three_talkers_at_once() {
         guests[listener].ear.hears_only(&PITCHES[3..4], &PITCHES);
     }
 
+    let code = guests[0].browser.texts("#code").remove(0);
+    assert!(code.len() == 35 && guests[1].browser.texts("#code") == [&*code], "{code}");
+    nodes[0].process.logged(&format!("encrypted end to end safety_code=\"{code}\""));
+    guests.iter().for_each(|guest| guest.browser.shows("#sealed, #unsealed", &["End-to-end encrypted", ""]));
+
     nodes.iter().zip(PITCHES).for_each(|(node, pitch)| node.beep(pitch));
     guests.iter().for_each(|guest| guest.ear.hears_only(&PITCHES[..3], &PITCHES));
     guests[0].browser.shows("#people .speaking .name", &[HOSTILE, "Lagos", "Lima"]);
@@ -153,14 +158,25 @@ fn the_page_says_what_to_do_at_each_failure_and_its_controls_work() {
 }
 
 #[test]
-fn a_first_release_node_and_a_guest_hear_each_other() {
+fn a_first_release_node_and_a_guest_hear_each_other_unless_the_guest_requires_sealing() {
     let Some((old, coordinator)) =
         super::released::released().and_then(|old| Some((old, coordinator_for_guests()?)))
     else {
         return;
     };
     let link = coordinator.link(&[]);
-    hear_each_other(&Guest::join(Chromium, &link, "Ada"), &join_node(old(), &link, "Lagos"));
+    let (guest, node) = (Guest::join(Chromium, &link, "Ada"), join_node(old(), &link, "Lagos"));
+    hear_each_other(&guest, &node);
+    assert!(guest.browser.texts("#unsealed")[0].starts_with("This call is not end to end, because of Lagos"));
+
+    let (newer, _beeping) = (join_node(turnwise(), &link, "Lima"), guest.card.beep(PITCHES[1]));
+    newer.process.logged("not end to end, because of Lagos");
+    node.ear.hears_only(&PITCHES[1..2], &PITCHES);
+    ["#adjust", "#require", "#settings button"].into_iter().for_each(|control| guest.browser.click(control));
+    assert!(guest.browser.texts("#unsealed")[0].starts_with("Lagos cannot hear you"));
+    guest.browser.pictures("guest-unsealed");
+    node.ear.hears_only(&[], &PITCHES);
+    newer.ear.hears_only(&PITCHES[1..2], &PITCHES);
 }
 
 #[test]
@@ -176,4 +192,81 @@ fn the_demo_lets_a_visitor_hear_a_city_repeat_them() {
     drop(beeping);
     demo.logged("repeats what it heard from you");
     guest.ear.hears_only(&PITCHES[2..3], &PITCHES);
+}
+
+#[test]
+fn the_test_vectors_of_rfc_9605_pass_in_the_pages_code() {
+    let Some(coordinator) = coordinator_for_guests() else { return };
+    let script = format!(
+        "const {{ sframe, headers }} = {};
+        const bytes = (name) => Uint8Array.fromHex(sframe[name]);
+        const check = async ({{ Key, readHeader, writeHeader }}) => {{
+            const key = new Key(sframe.kid, bytes('base_key'), sframe.ctr);
+            const forgeries = [...bytes('ct').keys()].map((at) => key.open(bytes('ct').with(at, bytes('ct')[at] ^ 1), bytes('metadata')));
+            const readsBack = ([id, counter, hex]) => `${{Object.values(readHeader(Uint8Array.fromHex(hex)))}}` === `${{[id, counter, hex.length / 2]}}`;
+            return [
+                (await key.seal(bytes('pt'), bytes('metadata'))).toHex() === sframe.ct,
+                (await key.open(bytes('ct'), bytes('metadata'))).toHex() === sframe.pt,
+                !(await Promise.all(forgeries)).some(Boolean),
+                headers.every(([id, counter, hex]) => writeHeader(id, counter).toHex() === hex) && headers.every(readsBack),
+            ];
+        }};
+        return import(new URL('sframe.js', location.href).href).then(check)",
+        include_str!("../../node/src/seal/rfc9605.json")
+    );
+    for brand in [Chromium, Firefox] {
+        let guest = Guest::start(brand);
+        guest.browser.open(&coordinator.link(&[]));
+        assert_eq!(guest.browser.run(&script), json!([true, true, true, true]), "in {brand:?}");
+    }
+}
+
+/// The eavesdropper is a node like those of the gateway, which is given all that they are and has no secret key.
+#[tokio::test]
+async fn the_gateway_can_decode_a_guests_speech_only_when_sealing_is_off() {
+    let Some(coordinator) = coordinator_for_guests() else { return };
+    let mut config = node::runtime::CallConfig::new(
+        coordinator.invite.clone(),
+        node::Settings::new("tap".parse().unwrap()),
+    );
+    (config.settings.delivery, config.settings.sealing) =
+        (node::Delivery::Frames, node::Sealing::Remote(proto::SealingKey([9; 32])));
+    let mut call = node::runtime::Call::with_config(config).unwrap();
+    let (mut events, link) = (call.events(), coordinator.link(&[]));
+    tokio::spawn(call.run());
+    let guest = std::sync::Arc::new(Guest::start(Chromium));
+    let _beeping = guest.card.beep(PITCHES[1]);
+    for sealed in [true, false] {
+        let (visitor, link) = (guest.clone(), link.clone());
+        tokio::task::spawn_blocking(move || {
+            if !sealed {
+                let source = json!({ "source": "delete window.RTCRtpScriptTransform" });
+                visitor.browser.devtools("Page.addScriptToEvaluateOnNewDocument", source);
+            }
+            visitor.knock(&link, "Ada", "#join");
+            visitor.is_on("#during");
+        })
+        .await
+        .unwrap();
+        while events.try_recv().is_ok() {}
+        let mut frames = Vec::new();
+        while frames.len() < 200 {
+            if let Some(node::Event::Frame { frame, .. }) =
+                tokio::time::timeout(WAIT_LIMIT, events.recv()).await.unwrap()
+            {
+                frames.push(frame.payload);
+            }
+        }
+        // It skips any number of bytes that a header could take.
+        let recovers = |skipped: usize| {
+            let (mut decoder, ear) = (audio::opus::Decoder::default(), Ear::default());
+            for frame in &frames {
+                let mut samples = [0.0; 960];
+                decoder.decode(frame.get(skipped..).unwrap_or_default(), &mut samples).ok();
+                ear.take_in(&samples);
+            }
+            ear.heard_of(&PITCHES).is_some_and(|heard| heard == PITCHES[1..2])
+        };
+        assert_eq!((0..50).any(recovers), !sealed);
+    }
 }

@@ -115,6 +115,9 @@ impl Coordinator {
             (Some((room, id)), NodeMessage::Presence(presence)) => {
                 self.in_room(&room, |room, out| room.set_presence(now, id, presence, out));
             }
+            (Some((room, id)), NodeMessage::Mail(letters)) => {
+                self.in_room(&room, |room, out| room.pass_mail(now, id, letters, out));
+            }
             (Some((room, id)), _) => _ = self.in_room(&room, |room, out| room.count_message(now, id, out)),
             (None, NodeMessage::Introduction(introduction)) => {
                 if let Some(Stage::Pending(_, own)) = self.stages.get_mut(&connection) {

@@ -8,8 +8,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, Refusal, Report, ToNode, Token, Welcome};
-use proto::limits::{PACKET_BYTES, ROOM_SIZE};
-use proto::message::{CoordinatorMessage, Introduction, MemberDetails, Presence, Transport};
+use proto::limits::{LETTER_BYTES, PACKET_BYTES, ROOM_SIZE};
+use proto::message::{CoordinatorMessage, Introduction, Letter, MemberDetails, Presence, Transport};
 use proto::packet::OVERHEAD_BYTES;
 use proto::{Name, NodeId, PublicKey, Quota, Span, Time, Version};
 use ring::digest::SHA256;
@@ -28,6 +28,11 @@ const SILENCE_TIMEOUT: Span = Span::secs(6);
 const JOINS: Quota = Quota::new(5, Span::secs(3 * ROOM_SIZE as i64 / 5));
 /// The others dial the addresses that a node claims, so joining over and over must not make a flood of that.
 const CLAIMS: Quota = Quota::new(1, Span::secs(2 * ROOM_SIZE as i64));
+
+/// What a letter costs besides its body.
+const LETTER_OVERHEAD_BYTES: usize = 24;
+/// More than a participant sends another at once, and few enough for one message.
+const LETTERS_PER_BUNDLE: usize = 32;
 
 /// The other end of a connection, as its handshake showed it.
 #[derive(Clone, Copy, Debug)]
@@ -206,6 +211,22 @@ impl Room {
             seat.details.presence = presence;
             let news = CoordinatorMessage::Details(vec![seat.details.clone()]);
             self.tell_others(id, news, out);
+        }
+    }
+
+    /// Each recipient gets one message, however many letters are for them, so that no sender can fill their queue.
+    pub(crate) fn pass_mail(&mut self, now: Time, from: NodeId, letters: Vec<Letter>, out: &mut Outbox) {
+        self.count_message(now, from, out);
+        let Some(sender) = self.seats.get_mut(&from) else { return };
+        let mut bundles: BTreeMap<NodeId, Vec<Letter>> = BTreeMap::new();
+        for Letter { peer: to, body, .. } in letters {
+            if body.len() <= LETTER_BYTES && sender.mail.spend(now, LETTER_OVERHEAD_BYTES + body.len()) {
+                bundles.entry(to).or_default().push(Letter::new(from, body));
+            }
+        }
+        for (to, mut letters) in bundles {
+            letters.truncate(LETTERS_PER_BUNDLE);
+            self.seats.get(&to).inspect(|seat| seat.send(CoordinatorMessage::Mail(letters), out));
         }
     }
 

@@ -19,6 +19,8 @@ const TUNNEL_BYTES_PER_SECOND: u32 = 250_000;
 /// Speech that was held up for longer is too late anyway.
 const TUNNEL_BURST: Span = Span::ms(500);
 
+/// A little more than a node sends at its busiest.
+const MAIL_BYTES: Quota = Quota::new(200_000, Span::secs(2));
 /// While two plans overlap, a node has the links of both.
 const REPORTED_LINKS: usize = 2 * LINKS;
 /// No conversation is possible over a longer delay.
@@ -41,6 +43,7 @@ pub(crate) struct Seat {
     pub(crate) has_digest: bool,
     pub(crate) messages: Quota,
     pub(crate) tunnel: Quota,
+    pub(crate) mail: Quota,
 }
 
 impl Seat {
@@ -66,6 +69,7 @@ impl Seat {
             report: Report::default(),
             has_digest: false,
             messages: Quota::new(MESSAGES_PER_SECOND, MESSAGE_BURST),
+            mail: MAIL_BYTES,
             tunnel: Quota::new(TUNNEL_BYTES_PER_SECOND, TUNNEL_BURST),
         }
     }

@@ -21,8 +21,8 @@ use crate::{Connection, Peer};
 
 /// From the first packet to an agreed version, on the worst of paths.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
-/// The messages that may wait for a node: more than a full room's arriving at once.
-const QUEUE: usize = 256;
+/// The messages that may wait for a node: more than a full room's arriving, with their keys, at once.
+const QUEUE: usize = 1024;
 /// How long a node has to take its last messages.
 const LINGER: Duration = Duration::from_secs(2);
 

@@ -176,13 +176,17 @@ impl Leg {
         &mut self,
         now: Instant,
         speaker: NodeId,
-        frame: &EncodedFrame,
+        mut frame: EncodedFrame,
     ) -> Result<(), LegError> {
         if !self.rtc.is_connected() {
             return Ok(());
         }
         let before = self.downlink.speakers();
-        self.downlink.send(self.time(now), speaker, frame);
+        if self.transform {
+            // The page picks the key by it.
+            frame.payload = [&speaker.number().to_be_bytes(), &frame.payload[..]].concat().into();
+        }
+        self.downlink.send(self.time(now), speaker, &frame);
         if self.downlink.speakers() != before {
             let speakers = self.downlink.speakers().map(|speaker| speaker.map(Into::into)).into();
             self.outputs.push_back(Output::Tell(ToPage::Tracks { speakers }));

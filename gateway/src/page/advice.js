@@ -39,3 +39,16 @@ export function microphoneAdvice({ name }) {
       return "The microphone cannot be opened. Close any other program that uses it, and try again; or listen only.";
   }
 }
+
+/** What the guest must know of the call's privacy, if anything. With no `outsiders`, their own browser lacks the means. */
+export function privacyWarning(outsiders, required) {
+  if (!outsiders) {
+    const cause = "this browser lacks end-to-end encryption. A recent Chrome, Edge, Firefox or Safari has it.";
+    return required ? `Nobody can hear you, because ${cause}` : `This call is not end to end, so its servers could listen: ${cause}`;
+  }
+  if (outsiders.length === 0) return "";
+  const who = new Intl.ListFormat("en").format(outsiders.length > 5 ? [...outsiders.slice(0, 4), `${outsiders.length - 4} more`] : outsiders);
+  return required
+    ? `${who} cannot hear you: you speak only with end-to-end encryption, and their software lacks it.`
+    : `This call is not end to end, because of ${who}: their software lacks it, so servers could listen.`;
+}

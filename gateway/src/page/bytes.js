@@ -13,3 +13,8 @@ export function concat(...parts) {
   }
   return whole;
 }
+
+export const utf8 = (text) => new TextEncoder().encode(text);
+/** A whole number in so many bytes, the highest first, and back. */
+export const toBigEndian = (number, length) => Array.from({ length }, (_, at) => Math.floor(number / 256 ** (length - 1 - at)) % 256);
+export const fromBigEndian = (bytes) => bytes.reduce((number, byte) => 256 * number + byte, 0);

@@ -41,6 +41,15 @@ function startWorker() {
 
 const worker = startWorker();
 
+/** The guest's key for end-to-end encryption; null in a browser without the means. */
+export const sealingKey = new Promise((resolve) => {
+  if (!worker) resolve(null);
+  worker?.addEventListener("message", ({ data }) => resolve(data.sealingKey), { once: true });
+});
+
+/** Has the worker seal all speech, whoever cannot open it. */
+export const requireSealing = (required) => worker?.postMessage({ type: "require", required });
+
 /**
  * `on` has a handler for each message of the gateway's that the page wants, and three more: `connection` for each new
  * connection's audio tracks, `trouble` for why there is no sound just now (or null), and `ended`.
@@ -64,7 +73,7 @@ export class Call {
 
   constructor(name, on) {
     [this.#name, this.#on] = [name, on];
-    if (worker) worker.onmessage = ({ data: { toGateway, toPage } }) => (toGateway ? this.send(toGateway) : on[toPage.type]?.(toPage));
+    if (worker) worker.onmessage = ({ data: { toGateway, toPage } }) => (toGateway ? this.send(toGateway) : on[toPage?.type]?.(toPage));
     // A reload must leave no ghost in the room.
     window.onpagehide = () => this.#disconnect();
     window.ononline = () => this.#socket || this.#connect();
@@ -107,14 +116,14 @@ export class Call {
   }
 
   async #handle(message, socket) {
-    worker?.postMessage(message);
+    if (["room", "mail", "sending"].includes(message.type)) worker?.postMessage(message);
     switch (message.type) {
       case "invited": {
         this.#peer = new Peer(worker);
-        const [offer] = await Promise.all([this.#peer.offer(), this.#peer.setMicrophone(this.#microphone)]);
+        const [offer, key] = await Promise.all([this.#peer.offer(), sealingKey, this.#peer.setMicrophone(this.#microphone)]);
         if (socket !== this.#socket) return;
         this.#joined = true;
-        this.send({ type: "join", name: this.#name, offer });
+        this.send({ type: "join", name: this.#name, offer, sealing_key: key });
         return this.send({ type: "mute", muted: this.#muted });
       }
       case "answer":
@@ -158,6 +167,7 @@ export class Call {
     if (this.#socket) this.#socket.onmessage = this.#socket.onclose = null;
     this.#socket?.close();
     this.#peer?.close();
+    worker?.postMessage({ type: "lost" });
     [this.#socket, this.#peer, this.#joined, this.#retry] = [null, null, false, 0];
   }
 }

@@ -1,7 +1,7 @@
 // The page's three screens, before, during and after the call, and its controls.
 
-import { ENDINGS, microphoneAdvice, PROBLEMS } from "./advice.js";
-import { Call, checkLink } from "./call.js";
+import { ENDINGS, microphoneAdvice, PROBLEMS, privacyWarning } from "./advice.js";
+import { Call, checkLink, requireSealing, sealingKey } from "./call.js";
 import { Loudspeaker, Microphone } from "./devices.js";
 import { People } from "./people.js";
 import { preferences } from "./storage.js";
@@ -12,6 +12,8 @@ const nameField = $("form").elements.namedItem("name");
 let microphone, loudspeaker, call, wakeLock;
 /** Whether the guest has muted, and whether they are holding the microphone open even so. */
 let [muted, pushing] = [false, false];
+/** Those who cannot open sealed speech; null if the guest is one of them. */
+let outsiders = null;
 /** What is wrong in the call, the most pressing first. */
 const troubles = { connection: null, autoplay: null, microphone: null, link: null };
 
@@ -19,7 +21,7 @@ function showScreen(name) {
   for (const id of ["before", "during", "after"]) $(id).hidden = id !== name;
   if (name === "during") $("settings-title").after($("sound"));
   else $("problem").before($("sound"));
-  $("settings").close();
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   microphone?.showLevel();
 }
 
@@ -52,17 +54,33 @@ function showEnding({ reason, detail }) {
 
 function applyMicrophone() {
   const isMuted = muted || !microphone.track;
-  call?.setMicrophone(microphone.track, isMuted && !(pushing && microphone.track));
+  const maySpeak = outsiders || !$("require").checked;
+  call?.setMicrophone(maySpeak ? microphone.track : null, isMuted && !(pushing && microphone.track));
   $("mute").classList.toggle("muted", isMuted);
   $("mute").querySelector("span").textContent = isMuted ? "Unmute" : "Mute";
   $("mute").querySelector("use").setAttribute("href", isMuted ? "#i-muted" : "#i-mic");
   $("push").classList.toggle("held", pushing);
 }
 
+function applyPrivacy() {
+  const required = $("require").checked;
+  preferences.set("require", required ? "yes" : "");
+  requireSealing(required);
+  $("unsealed").textContent = privacyWarning(outsiders, required);
+  $("sealed").querySelector("span").textContent = outsiders?.length ? "Safety code" : "End-to-end encrypted";
+  if (!outsiders && !call) $("problem").textContent = $("unsealed").textContent;
+  applyMicrophone();
+}
+
+function showPrivacy(privacy) {
+  [outsiders, $("code").textContent, $("sealed").hidden] = [privacy.outsiders, privacy.code, false];
+  applyPrivacy();
+}
+
 function microphoneChanged(error) {
   const advice = error ? microphoneAdvice(error) : "";
   if (call) setTrouble("microphone", advice);
-  else $("problem").textContent = advice;
+  else $("problem").textContent = advice || (outsiders ? "" : $("unsealed").textContent);
   applyMicrophone();
   microphone.showLevel();
 }
@@ -122,6 +140,7 @@ async function join(event) {
   });
   call = new Call(nameField.value, {
     room: (room) => showRoom(people, room),
+    privacy: showPrivacy,
     connection: play,
     tracks: ({ speakers }) => loudspeaker.setSpeakers(speakers),
     trouble: (reason) => setTrouble("connection", PROBLEMS[reason]),
@@ -157,6 +176,8 @@ function wireControls() {
     microphone.showLevel();
   };
   $("settings").onclose = () => microphone.showLevel();
+  $("require").onchange = applyPrivacy;
+  $("sealed").onclick = () => $("safety").showModal();
   $("leave").onclick = () => call.end("left");
   document.onkeydown = document.onkeyup = handleKey;
   document.onclick = () => troubles.autoplay && play();
@@ -171,7 +192,10 @@ async function start() {
   [microphone, loudspeaker] = [new Microphone(microphoneChanged), new Loudspeaker()];
   nameField.value ||= preferences.get("name") ?? "";
   wireControls();
-  const { room, reason } = await checkLink();
+  const [{ room, reason }, key] = await Promise.all([checkLink(), sealingKey]);
+  outsiders = key ? [] : null;
+  $("require").checked ||= Boolean(preferences.get("require"));
+  applyPrivacy();
   $("invited").textContent = room ? `You are invited to the room “${room}”.` : "";
   if (reason) return showEnding({ reason });
   document.title = $("room").textContent = room;

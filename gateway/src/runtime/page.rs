@@ -31,8 +31,10 @@ const QUEUED_MESSAGES: usize = 512;
 const MESSAGES: Quota = Quota::new(40, Span::secs(10));
 
 pub(super) fn routes() -> Router {
-    files(&page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "devices.js" "frames.js" "peer.js"
-        "people.js" "red.js" "sdp.js" "storage.js"])
+    files(
+        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "devices.js" "frames.js" "keyring.js" "peer.js"
+        "people.js" "red.js" "sdp.js" "sframe.js" "storage.js"],
+    )
 }
 
 /// What comes from a page.

@@ -8,13 +8,13 @@ use std::time::Instant;
 
 use coordinator::runtime::TokenChecker;
 use node::runtime::{Call, CallConfig, Remote, SharedSocket};
-use node::{Delivery, Event, Request, Settings, Snapshot};
+use node::{Delivery, Event, Request, Sealing, Settings, Snapshot};
 use proto::control::Token;
 use proto::invite::Invite;
 use proto::net::Identity;
 use proto::net::http::REQUEST_TIMEOUT;
 use proto::net::tcp::Client;
-use proto::{DisplayName, PublicKey};
+use proto::{DisplayName, PublicKey, SealingKey};
 use ring::digest::{SHA256, digest};
 use str0m::config::DtlsCert;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -112,6 +112,8 @@ impl Gateway {
         let mut config = CallConfig::new(invite, Settings::named(name.clone()));
         (config.identity, config.socket) = (identity, Some(self.socket.clone()));
         (config.settings.delivery, config.quiet) = (Delivery::Frames, true);
+        let key = join.sealing_key.and_then(|key| key.0.try_into().ok());
+        config.settings.sealing = key.map_or(Sealing::Off, |key| Sealing::Remote(SealingKey(key)));
         let mut call = Call::with_config(config).map_err(|_| Reason::Busy)?;
         let (node, events, snapshots) = (call.remote(), call.events(), call.snapshots());
         let port = self.port.clone().attach(leg.ufrag());
@@ -189,6 +191,9 @@ impl Session<'_> {
     fn obey(&mut self, message: FromPage) {
         match message {
             FromPage::Mute { muted } => self.node.request(Request::Mute(muted)),
+            FromPage::Mail { letters } => {
+                self.node.request(Request::Mail(letters.into_iter().map(Into::into).collect()))
+            }
             FromPage::Received { runs } => self.leg.handle_received(&runs),
             FromPage::Hello(_) | FromPage::Join(_) => {}
         }
@@ -196,7 +201,11 @@ impl Session<'_> {
 
     fn pass_on(&mut self, event: Event) -> Result<(), LegError> {
         match event {
-            Event::Frame { speaker, frame } => self.leg.handle_frame(Instant::now(), speaker, &frame),
+            Event::Frame { speaker, frame } => self.leg.handle_frame(Instant::now(), speaker, frame),
+            Event::Mail(letters) => {
+                self.page.tell(ToPage::Mail { letters: letters.into_iter().map(Into::into).collect() });
+                Ok(())
+            }
             _ => Ok(()),
         }
     }

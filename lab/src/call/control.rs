@@ -262,7 +262,10 @@ impl Call {
                 continue;
             };
             match action {
-                Output::Send(_, message) => self.write(site, Step::ToNode(message)),
+                Output::Send(_, mut message) => {
+                    self.control_tampering.iter_mut().for_each(|tamper| tamper(site, &mut message));
+                    self.write(site, Step::ToNode(message));
+                }
                 Output::Close(_) => self.write(site, Step::Close),
                 Output::Tunnel { from: sender, packet, .. } => {
                     if let Some(at) = self.carry_control(site, true, packet.len() + OVERHEAD_BYTES + 2) {

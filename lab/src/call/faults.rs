@@ -3,6 +3,7 @@
 use coordinator::Coordinator;
 use node::{Command, Latency, Node};
 use proto::audio::BLOCK;
+use proto::message::CoordinatorMessage;
 use proto::{Name, Span, Time, Version};
 
 use super::{Call, host, secret};
@@ -22,6 +23,8 @@ pub struct Sending {
 
 pub(super) type Tampering = Box<dyn FnMut(Sending) -> Vec<(Span, Vec<u8>)> + Send>;
 
+pub(super) type ControlTampering = Box<dyn FnMut(usize, &mut CoordinatorMessage) + Send>;
+
 impl Call {
     /// Starts a new node at a site, in place of any that runs there.
     pub fn join(&mut self, site: usize) {
@@ -36,7 +39,9 @@ impl Call {
         let room: Name = "lab".parse().expect("a plain word is a name");
         let host = &mut self.hosts[site];
         host.key = host::key_for(site, &mut self.rng);
-        host.node = Some(Node::new(settings, secret().token(&room, None), host.clock(self.now)));
+        let node = Node::new(settings, secret().token(&room, None), host.clock(self.now));
+        // Nothing in a simulation is secret, and each start has a key of its own.
+        host.node.insert(node).seed_keys(&host.key.0);
         self.dial(site, Span::ZERO);
     }
 
@@ -91,6 +96,14 @@ impl Call {
     /// That can reorder, duplicate, forge and flood, or merely watch.
     pub fn tamper(&mut self, tamper: impl FnMut(Sending) -> Vec<(Span, Vec<u8>)> + Send + 'static) {
         self.tampering = Some(Box::new(tamper));
+    }
+
+    /// Shows every message from the coordinator, with the site that it is for, to `tamper`, which may change it.
+    pub fn tamper_with_control(
+        &mut self,
+        tamper: impl FnMut(usize, &mut CoordinatorMessage) + Send + 'static,
+    ) {
+        self.control_tampering = Some(Box::new(tamper));
     }
 
     /// Makes a site's sound card so many parts in a million fast, to the nearest hundred.

@@ -24,7 +24,7 @@ use crate::talk::Conversation;
 use control::Step;
 use event_queue::EventQueue;
 pub use faults::Sending;
-use faults::Tampering;
+use faults::{ControlTampering, Tampering};
 use host::Host;
 use links::Datagram;
 
@@ -78,6 +78,7 @@ pub struct Call {
     /// How many connections have been dialled.
     connections: u64,
     tampering: Option<Tampering>,
+    control_tampering: Option<ControlTampering>,
     rng: fastrand::Rng,
     log: Log,
 }
@@ -108,6 +109,7 @@ impl Call {
             coordinator_timer: None,
             connections: 0,
             tampering: None,
+            control_tampering: None,
             log: Log::new(scenario.sites.len(), keep),
             rng,
         };

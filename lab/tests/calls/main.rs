@@ -16,6 +16,7 @@ mod microphones;
 mod rates;
 mod repair;
 mod rooms;
+mod sealing;
 mod sound;
 mod tcp;
 mod trust;

@@ -18,7 +18,7 @@ const PACKET_QUOTA: Quota = Quota::new(1000, Span::ms(500));
 /// What the probes of a silent link cost: the fewest that keep it alive, and all that it would like.
 const PROBING: RangeInclusive<Bitrate> = Bitrate::kbps(3)..=Bitrate::kbps(7);
 /// The least that carries speech, with its headers.
-const MIN_SPEECH_RATE: Bitrate = Bitrate::kbps(18);
+const MIN_SPEECH_RATE: Bitrate = Bitrate::kbps(22);
 
 #[derive(Default)]
 pub(crate) struct Neighbours {

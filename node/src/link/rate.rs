@@ -56,8 +56,10 @@ impl SendRate {
     }
 
     pub(super) fn on_the_wire(self) -> Bitrate {
-        let headers =
-            [Bitrate::of(PACKET_HEADER_BYTES, self.packing + FRAME), Bitrate::of(FRAME_HEADER_BYTES, FRAME)];
+        let headers = [
+            Bitrate::of(PACKET_HEADER_BYTES, self.packing + FRAME),
+            Bitrate::of(FRAME_HEADER_BYTES + crate::seal::OVERHEAD_BYTES, FRAME),
+        ];
         Bitrate::from_kbps(self.bitrate.as_kbps() + headers[0].as_kbps() + headers[1].as_kbps())
     }
 }

@@ -15,7 +15,8 @@ impl Node {
         (self.room.coordinated, self.room.version, self.room.transport) =
             (false, session.version, session.transport);
         let mut introduction = Introduction::default();
-        introduction.full_name.clone_from(&self.settings.full_name);
+        (introduction.full_name, introduction.sealing_key) =
+            (self.settings.full_name.clone(), self.sealing_key());
         if session.version > Version::V1 {
             self.outputs.push_back(Output::Control(NodeMessage::Introduction(introduction)));
         }
@@ -35,8 +36,7 @@ impl Node {
 
     /// A member's whole name.
     pub(crate) fn name_of<'a>(&'a self, member: &'a Member) -> &'a str {
-        let full_name = self.room.details(member).and_then(|details| details.introduction.full_name.as_ref());
-        full_name.map_or(member.profile.name.as_str(), |name| name.as_str())
+        self.room.name_of(member)
     }
 
     /// A direct connection with a neighbour has agreed this version.
@@ -56,8 +56,10 @@ impl Node {
         match message {
             CoordinatorMessage::V1(message) => self.handle_v1(now, message),
             CoordinatorMessage::Details(details) => self.room.add_details(details),
+            CoordinatorMessage::Mail(letters) => self.receive_mail(now, letters),
             _ => {}
         }
+        self.update_listeners(now);
         self.flush(now);
     }
 
@@ -65,7 +67,7 @@ impl Node {
         match message {
             ToNode::Welcome(welcome) => {
                 self.events.push_back(Event::Welcomed { room: welcome.room.clone(), id: welcome.id });
-                self.room.enter(now, welcome).into_iter().for_each(|member| self.add_member(member));
+                self.room.enter(now, welcome).into_iter().for_each(|member| self.add_member(now, member));
                 self.review(now);
             }
             ToNode::Refused(refusal) => {
@@ -75,8 +77,9 @@ impl Node {
                     everybody.into_iter().for_each(|id| self.unlink(id));
                 }
             }
-            ToNode::Joined(member) => self.add_member(member),
+            ToNode::Joined(member) => self.add_member(now, member),
             ToNode::Left(id) => {
+                self.room.forget_details(id);
                 self.remove_member(id);
                 self.review(now);
             }
@@ -86,13 +89,16 @@ impl Node {
         }
     }
 
-    fn add_member(&mut self, member: Member) {
+    fn add_member(&mut self, now: Time, member: Member) {
         if Some(member.id) == self.room.me() {
             return;
         }
         self.room.displaced_by(&member).into_iter().for_each(|id| self.remove_member(id));
         if self.neighbours.get(member.id).is_some() {
             self.outputs.push_back(Output::Link(member.clone()));
+        }
+        if let Some(keyring) = &mut self.keyring {
+            keyring.resend_keys(now, member.id);
         }
         if self.room.add(member.clone()) {
             self.events.push_back(Event::Joined(member));
@@ -101,6 +107,7 @@ impl Node {
 
     pub(super) fn remove_member(&mut self, id: NodeId) {
         self.unlink(id);
+        self.keyless.retain(|waiting| waiting.frame.speaker != id);
         self.router.forget(id);
         self.streams.forget(id);
         self.passthrough.forget(id);

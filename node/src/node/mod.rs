@@ -3,6 +3,7 @@
 mod control;
 mod report;
 mod review;
+mod sealing;
 mod snapshot;
 mod speech;
 
@@ -19,6 +20,7 @@ use crate::mix::Mixer;
 use crate::playout::{Passthrough, Streams};
 use crate::room::Room;
 use crate::route::Router;
+use crate::seal::Keyring;
 use crate::settings::Settings;
 use crate::voice::{FrameSource, VoiceEncoder};
 
@@ -28,7 +30,7 @@ const REMOTE_PLAYOUT: Span = Span::ms(70);
 
 /// One participant or relay. It has no socket, clock, thread or randomness.
 ///
-/// A driver feeds it, always with a time that does not go back:
+/// A driver first gives it random bytes, by [`seed_keys`](Self::seed_keys). It then feeds it, always with a time that does not go back:
 ///
 /// - [`handle_session`](Self::handle_session), [`handle_message`](Self::handle_message) and
 ///   [`handle_disconnected`](Self::handle_disconnected), for the control stream;
@@ -57,6 +59,9 @@ pub struct Node {
     room: Room,
     voice: VoiceEncoder,
     frame_source: FrameSource,
+    keyring: Option<Keyring>,
+    /// Frames whose keys have yet to come.
+    keyless: VecDeque<speech::Arrival>,
     router: Router,
     neighbours: Neighbours,
     streams: Streams,
@@ -79,6 +84,8 @@ impl Node {
             voice: VoiceEncoder::new(settings.input),
             frame_source: FrameSource::default(),
             passthrough: Passthrough::default(),
+            keyring: None,
+            keyless: VecDeque::new(),
             router: Router::default(),
             neighbours: Neighbours::default(),
             streams: Streams::default(),
@@ -104,6 +111,7 @@ impl Node {
                 self.last_hop = hop;
                 self.handle_latency(Latency::new(hop.delay + REMOTE_CAPTURE, hop.delay + REMOTE_PLAYOUT));
             }
+            Request::Mail(letters) => self.send_mail(letters),
             Request::Leave => self.outputs.push_back(Output::Control(ToCoordinator::Bye.into())),
         }
     }

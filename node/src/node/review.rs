@@ -21,6 +21,7 @@ impl Node {
         self.next_review = now + REVIEW_PERIOD;
         self.drop_absent_members(now);
         self.list_reachable_members(now);
+        self.review_keys(now);
         let slack = self.update_streams(now);
         self.update_links(now, &slack);
         self.report_if_due(now);

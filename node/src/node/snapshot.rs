@@ -15,7 +15,16 @@ impl Node {
             let transport = details.map(|details| details.transport).unwrap_or_default();
             let full_name = details.and_then(|details| details.introduction.full_name.clone());
             let presence = details.map(|details| details.presence).unwrap_or_default();
-            (member.id, PeerDetails { link_version, transport, full_name, presence })
+            (
+                member.id,
+                PeerDetails {
+                    link_version,
+                    transport,
+                    full_name,
+                    presence,
+                    sealing_key: self.room.sealing_key(member),
+                },
+            )
         });
         Snapshot {
             status: self.status(now),
@@ -25,6 +34,7 @@ impl Node {
             id: self.room.me(),
             pass: self.room.me().map(|_| self.room.token.clone()),
             presence: self.presence(),
+            privacy: self.keyring.as_ref().and_then(|keyring| keyring.privacy.clone()),
             details: details.collect(),
         }
     }

@@ -1,6 +1,7 @@
 //! The media path: from the microphone to the wire, and from the wire to the loudspeaker.
 
 use proto::audio::{Block, FRAME};
+use proto::limits::PAYLOAD_BYTES;
 use proto::packet::{self, Serial};
 use proto::{NodeId, Span, Time};
 
@@ -14,6 +15,12 @@ use crate::voice::Talker;
 
 /// A speaker whose frames have stopped for this long is silent, and probes stand in for them.
 const SILENT_AFTER: Span = Span::ms(90);
+
+/// A frame that has come, and whether the second path brought it.
+pub(super) struct Arrival {
+    pub frame: Frame,
+    pub second: bool,
+}
 
 impl Node {
     /// Takes the block that the microphone has completed `now`.
@@ -49,7 +56,7 @@ impl Node {
         }
     }
 
-    fn speak(&mut self, now: Time, frame: Frame) {
+    fn speak(&mut self, now: Time, mut frame: Frame) {
         self.voice.spoke = self.voice.spoke.max(Some(frame.captured));
         let me = frame.speaker;
         let hangover = frame.is_hangover();
@@ -63,7 +70,11 @@ impl Node {
             self.passthrough.release(me);
             self.equalizer.speak(frame.captured);
         }
-        if self.router.has_floor(now, &frame) {
+        if self.router.has_floor(now, &frame)
+            && let Some(payload) =
+                self.seal(now, frame.payload.clone()).filter(|payload| payload.len() <= PAYLOAD_BYTES)
+        {
+            frame.payload = payload;
             self.forward(now, &frame, me);
             self.flush(now);
         }
@@ -155,14 +166,22 @@ impl Node {
                 copy: frame.copy,
             });
         }
+        let second = self.router.route(speaker).is_some_and(|route| route.second == Some(from));
+        if self.decodes() && first && from == speaker && !frame.copy {
+            self.streams.of(speaker, &self.settings).capture_latency.observe(&frame, sent);
+        }
+        if first && !self.settings.profile.relay {
+            self.open(now, Arrival { frame, second });
+        } else if self.decodes() {
+            self.streams.of(speaker, &self.settings).receive(now, frame, false, second);
+        }
+    }
+
+    /// Hands the first copy of a frame, opened, to playout.
+    pub(super) fn play(&mut self, now: Time, Arrival { frame, second }: Arrival) {
         if self.decodes() {
-            let second = self.router.route(speaker).is_some_and(|route| route.second == Some(from));
-            let stream = self.streams.of(speaker, &self.settings);
-            if first && from == speaker && !frame.copy {
-                stream.capture_latency.observe(&frame, sent);
-            }
-            stream.receive(now, frame, first, second);
-        } else if first && !self.settings.profile.relay {
+            self.streams.of(frame.speaker, &self.settings).receive(now, frame, true, second);
+        } else {
             self.passthrough.receive(now, frame, self.latency.output, |start| {
                 self.equalizer.hold(start, &self.room.digest)
             });

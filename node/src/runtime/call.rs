@@ -4,6 +4,7 @@ use std::net::Ipv6Addr;
 use std::time::Instant;
 
 use proto::Time;
+use ring::rand::{SystemRandom, generate};
 use tokio::sync::{mpsc, watch};
 
 use super::clock::Clock;
@@ -103,7 +104,8 @@ impl Call {
             opened.inspect_err(tell).ok()
         });
         let pass = credentials.as_ref().and_then(|kept| kept.pass.clone());
-        let node = Node::new(settings, pass.unwrap_or_else(|| invite.token.clone()), Time::ORIGIN);
+        let mut node = Node::new(settings, pass.unwrap_or_else(|| invite.token.clone()), Time::ORIGIN);
+        node.seed_keys(&generate(&SystemRandom::new()).expect("the system has randomness").expose());
         let identity = credentials.as_ref().map_or(&config.identity, |kept| &kept.identity);
         let mut network = Network::start(&socket, identity, &invite, config.tcp_fallback)?;
         network.credentials = credentials;

@@ -141,7 +141,7 @@ impl Driver {
             self.observers.review(now, &self.node.snapshot(now));
         }
         if let Some(microphone) = &mut self.sound.microphone {
-            microphone.start_if(|| has_listener(&self.node.status(now)));
+            microphone.start_if(|| has_listener(&self.node.status(now)) && !self.node.is_giving_notice(now));
         }
         self.network.review(now);
         if self.observers.recorder.as_mut().is_some_and(|recorder| recorder.has_just_failed()) {

@@ -128,6 +128,10 @@ fn log(event: &Event, node: &Node) {
             info!(name = node.name_of(member), "{news}");
         }
         Event::Left(member) => info!(name = node.name_of(member), "left"),
+        Event::Privacy(privacy) => match (privacy.warning(), privacy.safety_code.to_string()) {
+            (Some(warning), safety_code) => warn!(safety_code, "{warning}"),
+            (None, safety_code) => info!(safety_code, "encrypted end to end"),
+        },
         _ => {}
     }
 }

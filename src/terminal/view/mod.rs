@@ -52,6 +52,11 @@ impl Widget for View<'_> {
         self.title().render(header, buffer);
         self.alerts(header.width).right_aligned().render(header, buffer);
         people::render(&self, if roomy { framed(self.company(), list, buffer) } else { list }, roomy, buffer);
+        if roomy {
+            self.safety_code(list.width)
+                .right_aligned()
+                .render(Rect { y: list.bottom() - 1, height: 1, ..list }.inner(Margin::new(2, 0)), buffer);
+        }
         let margin = Margin::new(if roomy { 2 } else { 0 }, 0);
         self.microphone(microphone.inner(margin).width).render(microphone.inner(margin), buffer);
         self.verdict().render(verdict.inner(margin), buffer);
@@ -84,12 +89,24 @@ impl View<'_> {
             _ => " no coordinator ",
         };
         let over_tcp = !lost && self.status.transport == Transport::Tcp;
+        let unsealed = self.status.privacy.as_ref().is_some_and(|privacy| !privacy.outsiders.is_empty());
         let badges = [
+            unsealed.then(|| " NOT END TO END ".yellow().reversed()),
             over_tcp.then(|| " TCP: UDP is blocked ".yellow()),
             lost.then(|| loss.yellow().reversed()),
             recorded.then(|| " ● REC ".red().bold().reversed()),
         ];
         badges.into_iter().flatten().flat_map(|badge| [badge, " ".into()]).collect()
+    }
+
+    fn safety_code(&self, width: u16) -> Line<'_> {
+        let Some(privacy) = &self.status.privacy else { return Line::default() };
+        let label = match width {
+            64.. if privacy.outsiders.is_empty() => "end to end · safety code ",
+            54.. => "safety code ",
+            _ => "",
+        };
+        format!(" {label}{} ", privacy.safety_code).fg(Color::Reset).dim().into()
     }
 
     fn company(&self) -> String {
@@ -134,6 +151,11 @@ impl View<'_> {
             return format!("▲ {}", capitalized(advice)).yellow().bold().into();
         }
         let verdict = diagnose(&self.status.peers);
+        if let Some(warning) = self.status.privacy.as_ref().and_then(|privacy| privacy.warning())
+            && matches!(verdict, Diagnosis::Fine | Diagnosis::NoLinks)
+        {
+            return format!("▲ {warning}").yellow().into();
+        }
         Line::from(match verdict {
             Diagnosis::NoLinks => verdict.to_string().dim(),
             Diagnosis::Fine => format!("✓ {verdict}").green(),

@@ -1,0 +1,167 @@
+use super::*;
+
+const NAMES: [&str; 4] = ["ada", "finn", "lima", "oslo"];
+const SPEECH: Bytes = Bytes::from_static(b"a marked frame");
+
+/// Keyrings, and a coordinator that keeps every letter.
+struct Room {
+    now: Time,
+    keyrings: Vec<Keyring>,
+    kept: Vec<(usize, Letter)>,
+}
+
+fn id(number: usize) -> NodeId {
+    NodeId::new(number as u16)
+}
+
+impl Room {
+    fn of(members: &[usize]) -> Self {
+        let keyrings = (0..NAMES.len()).map(|number| Keyring::new(&[number as u8; 32], false)).collect();
+        let mut room = Self { now: Time::ORIGIN, keyrings, kept: Vec::new() };
+        room.show_all(members);
+        room.pass_mail();
+        room
+    }
+
+    /// Shows one member the others, each under the key of the keyring that `key_of` gives.
+    fn show(
+        &mut self,
+        member: usize,
+        members: &[usize],
+        key_of: impl Fn(usize) -> Option<usize>,
+    ) -> Option<Privacy> {
+        let listener = |&other: &usize| Listener {
+            id: id(other),
+            name: NAMES[other],
+            key: key_of(other).map(|owner| self.keyrings[owner].public),
+        };
+        let listeners: Vec<_> = members.iter().filter(|&&other| other != member).map(listener).collect();
+        self.keyrings[member].set_listeners(self.now, NAMES[member], &listeners, false)
+    }
+
+    fn show_all(&mut self, members: &[usize]) {
+        members.iter().for_each(|&member| _ = self.show(member, members, Some));
+    }
+
+    fn pass_mail(&mut self) {
+        for from in (0..2 * NAMES.len()).map(|turn| turn % NAMES.len()) {
+            for letter in self.keyrings[from].poll_mail(self.now) {
+                self.keyrings[usize::from(letter.peer.number())].receive_letter(id(from), &letter.body);
+                self.kept.push((from, letter));
+            }
+        }
+    }
+
+    fn say(&mut self) -> Bytes {
+        self.now += Span::ms(20);
+        self.keyrings[0].seal(self.now, SPEECH, true)
+    }
+
+    fn hears(&mut self, listener: usize, frame: &Bytes) -> bool {
+        self.keyrings[listener].open(self.now, id(0), id(listener), frame) == Ok(SPEECH)
+    }
+
+    /// Gives a member every letter that the coordinator has ever seen, whoever it was for.
+    fn leak_to(&mut self, member: usize) {
+        self.kept
+            .iter()
+            .for_each(|(from, letter)| _ = self.keyrings[member].receive_letter(id(*from), &letter.body));
+    }
+
+    fn code(&self, member: usize) -> SafetyCode {
+        self.keyrings[member].privacy.as_ref().unwrap().safety_code
+    }
+}
+
+#[test]
+fn a_joiner_cannot_open_earlier_speech_and_the_others_miss_none() {
+    let mut room = Room::of(&[0, 1]);
+    let earlier = room.say();
+    room.show_all(&[0, 1, 2]);
+    let meanwhile = room.say();
+    room.pass_mail();
+    room.leak_to(2);
+    let later = room.say();
+    assert_eq!([&earlier, &meanwhile, &later].map(|frame| room.hears(2, frame)), [false, false, true]);
+    assert_eq!([&later, &earlier, &meanwhile].map(|frame| room.hears(1, frame)), [true; 3]);
+    assert_eq!([room.code(1), room.code(2)], [room.code(0); 2]);
+}
+
+#[test]
+fn a_leaver_cannot_open_speech_half_a_second_on_even_with_the_coordinator_gone() {
+    let mut room = Room::of(&[0, 1, 2]);
+    room.show_all(&[0, 1]);
+    for frame in 1..500 {
+        let sealed = room.say();
+        assert_eq!((room.hears(1, &sealed), room.hears(2, &sealed)), (true, frame < 25), "frame {frame}");
+    }
+    room.pass_mail();
+    room.leak_to(2);
+    let sealed = room.say();
+    assert!(!room.hears(2, &sealed) && sealed.len() == SPEECH.len() + OVERHEAD_BYTES);
+}
+
+#[test]
+fn a_coordinator_that_swaps_a_key_or_hides_somebody_changes_the_safety_code() {
+    let mut room = Room::of(&[0, 1, 2]);
+    room.show(0, &[0, 1, 2], |member| Some(if member == 1 { 3 } else { member })).unwrap();
+    assert!(room.code(0) != room.code(1) && room.code(1) == room.code(2));
+    room.show(0, &[0, 1, 2, 3], Some).unwrap();
+    assert_ne!(room.code(0), room.code(1));
+    room.show(0, &[0, 1, 2], Some).unwrap();
+    assert_eq!(room.code(0), room.code(1));
+}
+
+#[test]
+fn a_coordinator_that_claims_a_member_is_old_gets_speech_only_after_a_warning_and_never_if_sealing_is_required()
+ {
+    for required in [false, true] {
+        let mut room = Room::of(&[0, 1, 2]);
+        room.keyrings[0].required = required;
+        let warning =
+            room.show(0, &[0, 1, 2], |member| (member != 1).then_some(member)).unwrap().warning().unwrap();
+        assert!(warning.contains("finn") && warning.contains("cannot hear you") == required, "{warning}");
+        assert_ne!(room.code(0), room.code(1));
+        for frame in 1..200 {
+            assert_eq!(room.say() == SPEECH, frame >= 50 && !required);
+        }
+    }
+}
+
+#[test]
+fn a_forwarder_can_neither_forge_nor_replay() {
+    let mut room = Room::of(&[0, 1, 2]);
+    let frame = room.say();
+    assert!(!room.hears(1, &SPEECH));
+    assert_eq!(room.keyrings[1].open(room.now, id(2), id(1), &frame), Err(Unopened::Forged));
+    assert_eq!([room.hears(1, &frame), room.hears(1, &frame)], [true, false]);
+    room.leak_to(1);
+    assert!(!room.hears(1, &frame));
+}
+
+#[test]
+fn no_nonce_repeats_when_a_peer_is_forgotten_and_returns_or_a_frame_number_wraps() {
+    let mut room = Room::of(&[0, 1]);
+    room.show(0, &[0], Some);
+    room.now += REMEMBERED * 2;
+    room.keyrings[0].review(room.now);
+    room.show_all(&[0, 1]);
+    room.pass_mail();
+    let letters = room
+        .kept
+        .iter()
+        .filter(|(from, _)| *from == 0)
+        .map(|(_, letter)| cipher::header(&letter.body).unwrap());
+    assert!(letters.clone().count() > 2 && letters.is_sorted_by(|one, next| one < next));
+    let headers = (0..70_000).map(|_| cipher::header(payload::split(&room.say(), id(1)).unwrap().1).unwrap());
+    assert!(headers.is_sorted_by(|one, next| one < next));
+}
+
+#[test]
+fn a_key_that_is_weak_reflected_or_shown_twice_makes_an_outsider() {
+    let (mut keyring, other) = (Keyring::new(&[0; 32], true), Keyring::new(&[1; 32], true).public);
+    let keys = [other, SealingKey([0; 32]), keyring.public, other];
+    let listeners =
+        [0, 1, 2, 3].map(|number| Listener { id: id(number), name: NAMES[number], key: Some(keys[number]) });
+    assert_eq!(keyring.set_listeners(Time::ORIGIN, "me", &listeners, false).unwrap().outsiders, NAMES[1..]);
+}
