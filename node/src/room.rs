@@ -39,6 +39,8 @@ struct Entry {
     member: Member,
     /// Since when the coordinator has not known of it.
     unplanned: Option<Time>,
+    /// Whether the coordinator still keeps its seat even so, and will say when it has left.
+    seated: bool,
     /// Whether it is out of reach while there is no coordinator. It is not listed then, but its link is still tried.
     absent: bool,
 }
@@ -92,6 +94,7 @@ impl Room {
         self.has_changed = true;
         for entry in self.members.values_mut() {
             entry.unplanned.get_or_insert(now);
+            entry.seated = false;
         }
         welcome.roster
     }
@@ -103,6 +106,16 @@ impl Room {
             false => old.key == new.key || old.profile.name == new.profile.name,
         };
         self.members().filter(clashes).map(|old| old.id).collect()
+    }
+
+    /// The members to whom these details give another sealing key, which makes them other people.
+    pub(crate) fn rekeyed_by(&self, details: &[MemberDetails]) -> Vec<NodeId> {
+        let differs = |new: &&MemberDetails| {
+            let old = self.details.get(&new.key).and_then(|old| old.introduction.sealing_key);
+            old.zip(new.introduction.sealing_key).is_some_and(|(old, new)| old != new)
+        };
+        let holder = |new: &MemberDetails| self.members().find(|member| member.key == new.key);
+        details.iter().filter(differs).filter_map(holder).map(|member| member.id).collect()
     }
 
     pub(crate) fn add_details(&mut self, details: Vec<MemberDetails>) {
@@ -155,7 +168,7 @@ impl Room {
         let fits = self.members.len() < 2 * ROOM_SIZE || self.members.contains_key(&member.id);
         fits && self
             .members
-            .insert(member.id, Entry { member, unplanned: None, absent: false })
+            .insert(member.id, Entry { member, unplanned: None, seated: false, absent: false })
             .is_none_or(|old| old.absent)
     }
 
@@ -179,10 +192,16 @@ impl Room {
         self.members.values().filter(|entry| !entry.absent).map(|entry| &entry.member)
     }
 
-    pub(crate) fn mark_unplanned(&mut self, now: Time, id: NodeId) {
+    pub(crate) fn mark_vanished(&mut self, now: Time, id: NodeId) {
         if let Some(entry) = self.members.get_mut(&id) {
             entry.unplanned.get_or_insert(now);
+            entry.seated = true;
         }
+    }
+
+    /// Whether a coordinator vouches for a member that it has lost, on the word of that member's neighbours.
+    pub(crate) fn is_seated(&self, id: NodeId) -> bool {
+        self.coordinated && self.members.get(&id).is_some_and(|entry| entry.seated)
     }
 
     pub(crate) fn is_unplanned(&self, id: NodeId) -> bool {

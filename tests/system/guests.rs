@@ -200,12 +200,12 @@ fn the_test_vectors_of_rfc_9605_pass_in_the_pages_code() {
     let script = format!(
         "const {{ sframe, headers }} = {};
         const bytes = (name) => Uint8Array.fromHex(sframe[name]);
-        const check = async ({{ Key, readHeader, writeHeader }}) => {{
-            const key = new Key(sframe.kid, bytes('base_key'), sframe.ctr);
+        const check = async ({{ SealKey, OpenKey, readHeader, writeHeader }}) => {{
+            const [sealing, key] = [SealKey, OpenKey].map((Key) => new Key(sframe.kid, bytes('base_key'), sframe.ctr));
             const forgeries = [...bytes('ct').keys()].map((at) => key.open(bytes('ct').with(at, bytes('ct')[at] ^ 1), bytes('metadata')));
             const readsBack = ([id, counter, hex]) => `${{Object.values(readHeader(Uint8Array.fromHex(hex)))}}` === `${{[id, counter, hex.length / 2]}}`;
             return [
-                (await key.seal(bytes('pt'), bytes('metadata'))).toHex() === sframe.ct,
+                (await sealing.seal(bytes('pt'), bytes('metadata'))).toHex() === sframe.ct,
                 (await key.open(bytes('ct'), bytes('metadata'))).toHex() === sframe.pt,
                 !(await Promise.all(forgeries)).some(Boolean),
                 headers.every(([id, counter, hex]) => writeHeader(id, counter).toHex() === hex) && headers.every(readsBack),

@@ -125,6 +125,13 @@ impl Room {
             invite,
             pass,
         } = node;
+        // The others could not tell whose a copied sealing key is, and would seal for neither.
+        let is_copied = |seat: &Seat| {
+            seat.member.key != key && seat.details.introduction.sealing_key == introduction.sealing_key
+        };
+        if introduction.sealing_key.is_some() && self.seats.values().any(is_copied) {
+            return Err(Refusal::Misbehaved);
+        }
         let mut own = self.seats.values().find(|seat| seat.member.key == key).map(|seat| seat.member.id);
         // A node that has restarted under its key numbers its frames afresh, so the others must forget it.
         if let Some(id) = own.take_if(|_| hello.former.is_none()) {
@@ -215,12 +222,13 @@ impl Room {
     }
 
     /// Each recipient gets one message, however many letters are for them, so that no sender can fill their queue.
-    pub(crate) fn pass_mail(&mut self, now: Time, from: NodeId, letters: Vec<Letter>, out: &mut Outbox) {
+    pub(crate) fn pass_mail(&mut self, now: Time, from: NodeId, mut letters: Vec<Letter>, out: &mut Outbox) {
         self.count_message(now, from, out);
+        letters.retain(|letter| self.seats.contains_key(&letter.peer));
         let Some(sender) = self.seats.get_mut(&from) else { return };
         let mut bundles: BTreeMap<NodeId, Vec<Letter>> = BTreeMap::new();
         for Letter { peer: to, body, .. } in letters {
-            if body.len() <= LETTER_BYTES && sender.mail.spend(now, LETTER_OVERHEAD_BYTES + body.len()) {
+            if body.len() <= LETTER_BYTES && sender.may_mail(now, to, LETTER_OVERHEAD_BYTES + body.len()) {
                 bundles.entry(to).or_default().push(Letter::new(from, body));
             }
         }
@@ -258,6 +266,7 @@ impl Room {
     pub(crate) fn remove_member(&mut self, now: Time, id: NodeId, why: Option<Refusal>, out: &mut Outbox) {
         let Some(seat) = self.seats.remove(&id) else { return };
         info!(room = self.name.as_str(), name = seat.member.profile.name.as_str(), "left");
+        self.seats.values_mut().for_each(|other| _ = other.mail.remove(&id));
         if why == Some(Refusal::Removed) {
             self.removed.push_front(id);
             self.removed.truncate(ROOM_SIZE);

@@ -1,5 +1,6 @@
 //! A member's record in a room, with its rate limits, and the validation of its reports.
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use proto::control::{Member, Report};
@@ -19,8 +20,8 @@ const TUNNEL_BYTES_PER_SECOND: u32 = 250_000;
 /// Speech that was held up for longer is too late anyway.
 const TUNNEL_BURST: Span = Span::ms(500);
 
-/// A little more than a node sends at its busiest.
-const MAIL_BYTES: Quota = Quota::new(200_000, Span::secs(2));
+/// What one member may send another: keys and chat, and too little to hold up the news of a leave behind it.
+const MAIL_BYTES: Quota = Quota::new(3000, Span::secs(4));
 /// While two plans overlap, a node has the links of both.
 const REPORTED_LINKS: usize = 2 * LINKS;
 /// No conversation is possible over a longer delay.
@@ -43,7 +44,8 @@ pub(crate) struct Seat {
     pub(crate) has_digest: bool,
     pub(crate) messages: Quota,
     pub(crate) tunnel: Quota,
-    pub(crate) mail: Quota,
+    /// For each recipient.
+    pub(crate) mail: BTreeMap<NodeId, Quota>,
 }
 
 impl Seat {
@@ -69,7 +71,7 @@ impl Seat {
             report: Report::default(),
             has_digest: false,
             messages: Quota::new(MESSAGES_PER_SECOND, MESSAGE_BURST),
-            mail: MAIL_BYTES,
+            mail: BTreeMap::new(),
             tunnel: Quota::new(TUNNEL_BYTES_PER_SECOND, TUNNEL_BURST),
         }
     }
@@ -80,6 +82,11 @@ impl Seat {
         if let Some(connection) = self.connection.filter(|_| readable) {
             out.send(connection, message);
         }
+    }
+
+    /// Counts a letter against what this member may send its recipient.
+    pub(crate) fn may_mail(&mut self, now: Time, to: NodeId, bytes: usize) -> bool {
+        self.mail.entry(to).or_insert(MAIL_BYTES).spend(now, bytes)
     }
 
     pub(crate) fn record(&mut self, now: Time, report: Report) {

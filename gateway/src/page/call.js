@@ -1,6 +1,6 @@
 // The call: signals on a WebSocket, keeps a WebRTC connection, and makes both anew whenever either is lost.
 
-import { random, toBase64 } from "./bytes.js";
+import { fromBase64, random, toBase64 } from "./bytes.js";
 import { Peer } from "./peer.js";
 import { tab } from "./storage.js";
 
@@ -39,20 +39,32 @@ function startWorker() {
   return new Worker((window.trustedTypes?.createPolicy("frames", rules) ?? rules).createScriptURL(""), { type: "module" });
 }
 
-const worker = startWorker();
+let worker = startWorker();
 
 /** The guest's key for end-to-end encryption; null in a browser without the means. */
 export const sealingKey = new Promise((resolve) => {
   if (!worker) resolve(null);
   worker?.addEventListener("message", ({ data }) => resolve(data.sealingKey), { once: true });
+  // One that cannot be loaded leaves the browser without the means. One that has given its key is kept.
+  worker?.addEventListener("error", () => resolve(undefined));
+}).then((key) => {
+  if (key === undefined) worker = null;
+  return key ?? null;
 });
 
 /** Has the worker seal all speech, whoever cannot open it. */
 export const requireSealing = (required) => worker?.postMessage({ type: "require", required });
 
+/** Whether a list shows each person once, so that nobody who gets keys can be hidden behind another. */
+function isSound({ me, people }) {
+  const ids = [me, ...people].map(({ id }) => id);
+  const hasKey = ({ key }) => key === null || fromBase64(key).length === 32;
+  return ids.every(Number.isInteger) && new Set(ids).size === ids.length && people.every(hasKey);
+}
+
 /**
- * `on` has a handler for each message of the gateway's that the page wants, and three more: `connection` for each new
- * connection's audio tracks, `trouble` for why there is no sound just now (or null), and `ended`.
+ * `on` has `room` and `tracks` for those messages of the gateway's, `privacy` for the worker's, `connection` for each
+ * new connection's audio tracks, `trouble` for why there is no sound just now (or null), and `ended`.
  */
 export class Call {
   #name;
@@ -116,6 +128,7 @@ export class Call {
   }
 
   async #handle(message, socket) {
+    if (message.type === "room" && !isSound(message)) throw new Error("the gateway sent a list that cannot be");
     if (["room", "mail", "sending"].includes(message.type)) worker?.postMessage(message);
     switch (message.type) {
       case "invited": {
@@ -136,8 +149,9 @@ export class Call {
         return this.#peer.setBitrate(message.bitrate).catch(() => {});
       case "ended":
         return message.reason === "busy" ? this.#lose("busy") : this.end(message.reason, message.detail);
-      default:
-        return this.#on[message.type]?.(message);
+      case "room":
+      case "tracks":
+        return this.#on[message.type](message);
     }
   }
 

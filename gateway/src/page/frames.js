@@ -25,7 +25,8 @@ const keys = Keyring.create().catch(() => null);
 let copies = [1];
 /** Lengths of runs of packets since the last report: those that came, those that did not, and so on. */
 let runs = [0];
-let [listed, early] = ["", []];
+/** The list and the privacy as last seen, and the letters whose senders are not in the list. */
+let [listed, shown, early] = ["", "", []];
 
 const timestampOf = (frame) => frame.getMetadata().rtpTimestamp ?? frame.timestamp;
 
@@ -79,28 +80,37 @@ async function readMail(keyring, letters) {
   for (const [from, body] of letters) await keyring.receiveLetter(from, fromBase64(body));
 }
 
-/** Takes the gateway's messages, and the page's own `lost` and `require`. */
+function showPrivacy({ privacy }) {
+  if (privacy && JSON.stringify(privacy) !== shown) postMessage({ toPage: { type: "privacy", ...privacy } });
+  shown = JSON.stringify(privacy);
+}
+
+/** Takes the gateway's messages, and the page's own `lost`. */
 async function handle(message, keyring) {
   if (message.type === "sending") copies = message.copies;
   if (!keyring) return;
-  if (message.type === "require") keyring.required = message.required;
   if (message.type === "mail") await readMail(keyring, [...early, ...message.letters]);
   if (message.type !== "room" && message.type !== "lost") return;
   const list = JSON.stringify([message.me ?? {}, ...(message.people ?? [])].map(({ id, name, key }) => [id, name, key]));
   if (list === listed) return;
   listed = list;
-  const privacy = await keyring.setListeners(message.me, message.people);
-  if (message.me) postMessage({ toPage: { type: "privacy", ...privacy } });
+  await keyring.setListeners(message.me, message.people);
+  showPrivacy(keyring);
   await readMail(keyring, early);
 }
 
 let handled = keys.then((keyring) => postMessage({ sealingKey: keyring?.key ?? null }));
 self.onmessage = ({ data }) => {
-  handled = handled.then(async () => handle(data, await keys)).catch(console.error);
+  // The guest's choice does not wait behind whatever the gateway has sent.
+  if (data.type === "require") keys.then((keyring) => keyring && Object.assign(keyring, { required: data.required }));
+  else handled = handled.then(async () => handle(data, await keys)).catch(console.error);
 };
 
 setInterval(async () => {
-  const letters = (await (await keys)?.pollMail()) ?? [];
+  const keyring = await keys;
+  if (!keyring) return;
+  showPrivacy(keyring);
+  const letters = await keyring.pollMail();
   if (letters.length) postMessage({ toGateway: { type: "mail", letters: letters.map(([to, body]) => [to, toBase64(body)]) } });
 }, MAIL_PERIOD_MS);
 

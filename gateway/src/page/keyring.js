@@ -2,13 +2,15 @@
 // node/src/seal, which gives the reason for each constant; docs/security.md has the protocol.
 
 import { concat, fromBase64, fromBigEndian, random, toBase64, toBigEndian, utf8 } from "./bytes.js";
-import { Key, readHeader } from "./sframe.js";
+import { OpenKey, readHeader, SealKey } from "./sframe.js";
 
 const [SPEECH, LETTER] = [0x18, 0x19];
 const [KEY, KEY_ACK] = [0, 1];
 const [SWITCH_AFTER_MS, NOTICE_MS, UNSEALED_GRACE_MS, RESEND_AFTER_MS, RIDE_AFTER_MS] = [400, 1000, 5000, 1500, 250];
-const [REMEMBERED_MS, STALE_MS] = [120000, 2500];
-const [BUSY_FRAMES, LETTERS_PER_FRAME, REMINDER_FRAMES] = [50, 4, 10];
+const [DELIVERY_MS, REMEMBERED_MS, STALE_MS] = [300, 120000, 2500];
+/** How long a speaker's frames wait for a key that has not come. */
+const KEY_WAIT_MS = 200;
+const [BUSY_FRAMES, LETTERS_PER_FRAME] = [50, 4];
 const [PAYLOAD_BYTES, MAIL_BYTES, SECRET_BYTES, KEYS, REPLAY_WINDOW] = [320, 12000, 16, 8, 128];
 
 const { subtle } = crypto;
@@ -29,14 +31,18 @@ async function safetyCode(people) {
 /** A key for the guest's own speech. `holders` says of each who may have it whether they have said that they do. */
 function ownKey(id) {
   const secret = random(SECRET_BYTES);
-  return { id, secret, cipher: new Key(id, secret), holders: new Map() };
+  return { id, secret, cipher: new SealKey(id, secret), holders: new Map() };
 }
+
+const isAcknowledged = ({ holders }) => [...holders.values()].every(Boolean);
 
 /** What the guest shares with one other participant. */
 class Peer {
   /** Their speech keys by id, and the newest id that has opened a frame. */
   #keys = new Map();
   #inUse = 0;
+  /** The newest key that a frame has lacked, and until when frames wait for it. */
+  #awaited = { id: -1 };
   /** The acknowledgements that they are owed, when to send what they have not acknowledged, and when they went. */
   acks = [];
   due = 0;
@@ -44,7 +50,7 @@ class Peer {
 
   constructor(shared, own, theirs, counter) {
     const baseKey = (from, to) => concat(utf8("turnwise letter 1"), shared, from, to);
-    [this.outgoing, this.incoming] = [new Key(0, baseKey(own, theirs), counter), new Key(0, baseKey(theirs, own))];
+    [this.outgoing, this.incoming] = [new SealKey(0, baseKey(own, theirs), counter), new OpenKey(0, baseKey(theirs, own))];
   }
 
   acknowledge(kind, number) {
@@ -52,7 +58,7 @@ class Peer {
   }
 
   addKey(id, secret) {
-    if (id >= this.#inUse && !this.#keys.has(id)) this.#keys.set(id, { cipher: new Key(id, secret), newest: 0, opened: new Map() });
+    if (id >= this.#inUse && !this.#keys.has(id)) this.#keys.set(id, { cipher: new OpenKey(id, secret), newest: 0, opened: new Map() });
     if (this.#keys.size > KEYS) this.#keys.delete(Math.min(...[...this.#keys.keys()].filter((each) => each !== this.#inUse)));
     this.acknowledge(KEY_ACK, id);
   }
@@ -61,6 +67,8 @@ class Peer {
   async open(sealed, moment) {
     for (const [id, { superseded }] of this.#keys) if (now() - superseded > STALE_MS) this.#keys.delete(id);
     const { id, counter } = readHeader(sealed) ?? {};
+    if (!this.#keys.has(id) && id > this.#awaited.id) this.#awaited = { id, until: now() + KEY_WAIT_MS };
+    while (!this.#keys.has(id) && now() < this.#awaited.until) await new Promise((wake) => setTimeout(wake, 10));
     const key = this.#keys.get(id);
     const speech = await key?.cipher.open(sealed);
     if (!speech || counter <= key.newest - REPLAY_WINDOW || (key.opened.get(counter) ?? moment) !== moment) return;
@@ -79,8 +87,8 @@ export class Keyring {
   required = false;
   #pair;
   #current = ownKey(0);
-  #next;
-  #deadline;
+  /** The keys that wait to be used, oldest first, each with its `deadline`. */
+  #pending = [];
   /** Peers by their keys, and the key of each listener who has a usable one, by id. */
   #peers = new Map();
   #roster = new Map();
@@ -89,6 +97,9 @@ export class Keyring {
   #firstCounter = 0;
   #outsidersSince;
   #outsidersUntil = -Infinity;
+  /** The safety code, and the names of the latest outsiders. */
+  #code;
+  #outsiders = [];
   #owedSince = 0;
   #frames = 0;
   #ridden = 0;
@@ -101,7 +112,7 @@ export class Keyring {
     return keyring;
   }
 
-  /** Takes the guest and the others whom the page shows, or nothing while it is out of the room. Gives their privacy. */
+  /** Takes the guest and the others whom the page shows, or nothing while it is out of the room. */
   async setListeners(me, others = []) {
     const [roster, keys, outsiders] = [new Map(), new Set(), []];
     for (const { id, name, key } of others) {
@@ -112,14 +123,17 @@ export class Keyring {
         outsiders.push(name);
       }
     }
-    const code = me && (await safetyCode([...others, { name: me.name, key: this.key }]));
+    this.#code = me && (await safetyCode([...others, { name: me.name, key: this.key }]));
 
-    const newest = this.#next ?? this.#current;
+    const newest = this.#pending.at(-1) ?? this.#current;
     const changes = [...newest.holders.keys()].some((key) => !keys.has(key)) || (newest.cipher.counter > 0 && keys.size > newest.holders.size);
-    if (changes) [this.#deadline, this.#next] = [this.#next ? this.#deadline : now() + SWITCH_AFTER_MS, ownKey(newest.id + 1)];
+    if (changes) {
+      const replaced = this.#pending.at(-1)?.deadline - now() >= DELIVERY_MS ? this.#pending.pop() : undefined;
+      this.#pending.push({ ...ownKey(newest.id + 1), deadline: replaced?.deadline ?? now() + SWITCH_AFTER_MS });
+    }
     for (const [id, key] of roster) {
       if (!changes && this.#roster.get(id) === key) continue;
-      (this.#next ?? this.#current).holders.set(key, false);
+      (this.#pending.at(-1) ?? this.#current).holders.set(key, false);
       [this.#peers.get(key).due, this.#owedSince, this.#frames] = [0, now(), 0];
     }
     for (const [key, peer] of this.#peers) {
@@ -131,7 +145,16 @@ export class Keyring {
     if (outsiders.length === 0 && this.#outsidersSince !== undefined) this.#outsidersUntil = now();
     this.#outsidersSince = outsiders.length ? (this.#outsidersSince ?? now()) : undefined;
     [this.#me, this.#roster] = [me?.id, roster];
-    return { code, outsiders };
+    if (outsiders.length) this.#outsiders = outsiders;
+  }
+
+  get #playsUnsealed() {
+    return this.#outsidersSince !== undefined || now() - this.#outsidersUntil < UNSEALED_GRACE_MS;
+  }
+
+  /** While the guest is in the room: the safety code, and who keeps the call from being end to end. */
+  get privacy() {
+    return this.#code && { code: this.#code, outsiders: this.#playsUnsealed ? this.#outsiders : [] };
   }
 
   /** Whether letters can be exchanged with the holder of this key. WebCrypto refuses one that gives a known secret. */
@@ -154,11 +177,12 @@ export class Keyring {
   }
 
   #review() {
-    if (this.#next && (now() >= this.#deadline || [...this.#next.holders.values()].every(Boolean))) [this.#current, this.#next] = [this.#next, undefined];
+    const due = this.#pending.findLastIndex((own) => now() >= own.deadline || isAcknowledged(own));
+    this.#current = this.#pending.splice(0, due + 1).at(-1) ?? this.#current;
   }
 
   #owedTo(key) {
-    return [this.#current, this.#next].filter((own) => own?.holders.get(key) === false).map(({ id, secret }) => note(KEY, id, secret));
+    return [this.#current, ...this.#pending].filter((own) => own.holders.get(key) === false).map(({ id, secret }) => note(KEY, id, secret));
   }
 
   /** The letters to send now, each as its recipient's id and its body. */
@@ -188,7 +212,7 @@ export class Keyring {
     if (!(opened?.length >= 5)) return;
     const [kind, number, content] = [opened[0], fromBigEndian(opened.subarray(1, 5)), opened.subarray(5)];
     if (kind === KEY && content.length === SECRET_BYTES) peer.addKey(number, content);
-    const own = [this.#current, this.#next].find((each) => each?.id === number && each.holders.has(key));
+    const own = [this.#current, ...this.#pending].find((each) => each.id === number && each.holders.has(key));
     if (kind === KEY_ACK) own?.holders.set(key, true);
   }
 
@@ -197,9 +221,10 @@ export class Keyring {
     if (!this.required && now() - this.#outsidersSince >= NOTICE_MS) return speech;
     this.#review();
     let payload = concat([SPEECH], await this.#current.cipher.seal(speech));
-    if (now() - this.#owedSince < RIDE_AFTER_MS) return payload;
-    const most = ++this.#frames <= BUSY_FRAMES ? LETTERS_PER_FRAME : Number(this.#frames % REMINDER_FRAMES === 0);
-    const owed = most ? [...this.#roster].flatMap(([id, key]) => this.#owedTo(key).map((each) => [id, this.#peers.get(key), each])) : [];
+    if (now() - this.#owedSince < RIDE_AFTER_MS && isAcknowledged(this.#current)) return payload;
+    // The gateway drops silent frames, and which those are is not known here. So every later frame takes a letter too.
+    const most = ++this.#frames <= BUSY_FRAMES ? LETTERS_PER_FRAME : 1;
+    const owed = [...this.#roster].flatMap(([id, key]) => this.#owedTo(key).map((each) => [id, this.#peers.get(key), each]));
     for (let taken = 0; taken < Math.min(most, owed.length); taken++) {
       const [id, peer, each] = owed[this.#ridden % owed.length];
       const body = await peer.outgoing.seal(each);
@@ -212,7 +237,7 @@ export class Keyring {
 
   /** The speech in a frame's payload, unless it cannot be opened or should have been sealed. */
   async open(speaker, payload, moment) {
-    if (!isSealed(payload)) return this.#outsidersSince !== undefined || now() - this.#outsidersUntil < UNSEALED_GRACE_MS ? payload : undefined;
+    if (!isSealed(payload)) return this.#playsUnsealed ? payload : undefined;
     let rest = payload;
     for (; rest[0] === LETTER && rest.length > 4; rest = rest.subarray(4 + rest[3])) {
       if (fromBigEndian(rest.subarray(1, 3)) === this.#me) await this.receiveLetter(speaker, rest.subarray(4, 4 + rest[3]));

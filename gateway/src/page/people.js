@@ -26,7 +26,7 @@ export class People {
     const isFirst = this.#items.size === 0;
     const people = [{ ...me, isMe: true }, ...others.toSorted((one, other) => one.name.localeCompare(other.name))];
     for (const [id, { item, person }] of this.#items) {
-      if (people.some((each) => each.id === id && each.name === person.name)) continue;
+      if (people.some((each) => each.id === id && each.name === person.name && each.key === person.key)) continue;
       item.remove();
       this.#items.delete(id);
       this.#on.presence(person, false);

@@ -24,13 +24,13 @@ export function readHeader(sealed) {
   if (length <= sealed.length && Number.isSafeInteger(id) && Number.isSafeInteger(counter)) return { id, counter, length };
 }
 
-export class Key {
+/** A key to seal with. No two may have the same id and secret, unless the later counts from where the earlier stopped. */
+export class SealKey {
   #id;
   #parts;
   /** How many times it has sealed. */
   counter;
 
-  /** No two that seal may have the same id and secret, unless the later counts from where the earlier stopped. */
   constructor(id, secret, counter = 0) {
     [this.#id, this.#parts, this.counter] = [id, derive(id, secret), counter];
   }
@@ -41,6 +41,16 @@ export class Key {
     const ciphertext = await crypt(parts, counter, plaintext);
     return concat(header, ciphertext, await tag(parts, counter, concat(header, metadata), ciphertext));
   }
+}
+
+/** A key to open with. */
+export class OpenKey {
+  #id;
+  #parts;
+
+  constructor(id, secret) {
+    [this.#id, this.#parts] = [id, derive(id, secret)];
+  }
 
   /** Gives nothing unless this key sealed it. */
   async open(sealed, metadata = []) {
@@ -49,7 +59,9 @@ export class Key {
     const [ciphertext, shown] = [sealed.subarray(header.length, -TAG_BYTES), sealed.subarray(-TAG_BYTES)];
     const expected = await tag(parts, header.counter, concat(sealed.subarray(0, header.length), metadata), ciphertext);
     const difference = expected.reduce((bits, byte, at) => bits | (byte ^ shown[at]), 0);
-    if (difference === 0) return crypt(parts, header.counter, ciphertext);
+    // Section 4.4.4: a forgery takes as long as a true frame.
+    const plaintext = await crypt(parts, header.counter, ciphertext);
+    if (difference === 0) return plaintext;
   }
 }
 

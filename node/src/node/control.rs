@@ -55,7 +55,10 @@ impl Node {
     pub fn handle_message(&mut self, now: Time, message: CoordinatorMessage) {
         match message {
             CoordinatorMessage::V1(message) => self.handle_v1(now, message),
-            CoordinatorMessage::Details(details) => self.room.add_details(details),
+            CoordinatorMessage::Details(details) => {
+                self.room.rekeyed_by(&details).into_iter().for_each(|id| self.remove_member(id));
+                self.room.add_details(details);
+            }
             CoordinatorMessage::Mail(letters) => self.receive_mail(now, letters),
             _ => {}
         }
@@ -83,7 +86,7 @@ impl Node {
                 self.remove_member(id);
                 self.review(now);
             }
-            ToNode::Vanished(id) => self.room.mark_unplanned(now, id),
+            ToNode::Vanished(id) => self.room.mark_vanished(now, id),
             ToNode::Routes(routes) => self.follow(now, routes),
             ToNode::Digest(digest) => self.room.digest = digest,
         }

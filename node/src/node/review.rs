@@ -30,6 +30,8 @@ impl Node {
     fn drop_absent_members(&mut self, now: Time) {
         let absent = |&(id, since): &(NodeId, Time)| match self.neighbours.get(id) {
             Some(link) => !link.heard_within(now, ABSENCE_TIMEOUT),
+            // One who only listens gives no sign from afar, and still needs our keys.
+            None if self.room.is_seated(id) => false,
             None => {
                 now - self.router.last_heard(id).map_or(since, |heard| heard.max(since)) > ABSENCE_TIMEOUT
             }

@@ -58,7 +58,9 @@ impl Node {
     pub(super) fn review_keys(&mut self, now: Time) {
         self.update_listeners(now);
         let Some(keyring) = &mut self.keyring else { return };
-        keyring.review(now);
+        let room = &self.room;
+        self.room.has_changed |=
+            keyring.review(now, |key| room.members().any(|member| room.sealing_key(member) == Some(key)));
         if self.room.takes_extensions() {
             let letters = keyring.poll_mail(now);
             self.send_mail(letters);

@@ -40,6 +40,8 @@ const UNSEALED_GRACE: Span = Span::secs(5);
 const RESEND_AFTER: Span = Span::ms(1500);
 /// The most letters in one message, in bytes. The rest wait for the next.
 const MAIL_BYTES: usize = 12_000;
+/// The least time between two such messages, so that a crowd's leaving does not make a flood.
+const MAIL_GAP: Span = Span::ms(90);
 /// How long keys are left to the coordinator before they ride on speech too.
 const RIDE_AFTER: Span = Span::ms(250);
 /// So many frames then take up to so many letters each; after that, one in so many takes one.
@@ -76,13 +78,14 @@ pub(crate) struct Keyring {
     /// Past the letter counter of every peer that has been forgotten, so that one who returns meets no nonce twice.
     first_counter: u64,
     pub privacy: Option<Privacy>,
-    /// Since when there have been outsiders, and when the last of them went.
+    /// Since when there have been outsiders; and when the last of them went, until the grace is over.
     outsiders_since: Option<Time>,
     outsiders_until: Option<Time>,
     /// When a key was last newly owed to somebody, the frames sealed since, and the letters that have ridden on frames.
     owed_since: Time,
     frames: usize,
     ridden: usize,
+    next_mail: Option<Time>,
 }
 
 impl Keyring {
@@ -106,6 +109,7 @@ impl Keyring {
             owed_since: Time::ORIGIN,
             frames: 0,
             ridden: 0,
+            next_mail: None,
         }
     }
 
@@ -130,8 +134,10 @@ impl Keyring {
         }
         let has_new_key = self.own.set_listeners(now, &keys);
         for (id, key) in self.roster.clone() {
-            if has_new_key || before.get(&id) != Some(&key) {
+            if before.get(&id) != Some(&key) {
                 self.resend_keys(now, id);
+            } else if has_new_key {
+                self.send_keys(now, key);
             }
         }
         if outsiders.is_empty() && self.outsiders_since.take().is_some() {
@@ -140,6 +146,12 @@ impl Keyring {
             self.outsiders_since.get_or_insert(now);
         }
         outsiders.sort();
+        // The warning stays for as long as unsealed speech is played.
+        if let Some(shown) =
+            self.privacy.as_ref().filter(|_| outsiders.is_empty() && self.outsiders_until.is_some())
+        {
+            outsiders.clone_from(&shown.outsiders);
+        }
         let people = listeners
             .iter()
             .map(|listener| (listener.name, listener.key))
@@ -168,27 +180,37 @@ impl Keyring {
 
     /// Sends a listener the keys that they may have, as one who has been away may have forgotten them.
     pub(crate) fn resend_keys(&mut self, now: Time, id: NodeId) {
-        if let Some((key, peer)) = self.roster.get(&id).and_then(|key| Some((*key, self.peers.get_mut(key)?)))
-        {
+        if let Some(&key) = self.roster.get(&id) {
             self.own.set_acknowledged(key, None, false);
-            (peer.due, self.owed_since, self.frames) = (now, now, 0);
+            self.send_keys(now, key);
         }
     }
 
-    /// Forgets those who have long gone, and changes keys when it is time. Called several times a second.
-    pub(crate) fn review(&mut self, now: Time) {
+    fn send_keys(&mut self, now: Time, key: SealingKey) {
+        self.peers.entry(key).and_modify(|peer| peer.due = now);
+        (self.owed_since, self.frames) = (now, 0);
+    }
+
+    /// Changes keys when it is time, and forgets those who have long been no members. Called several times a second.
+    /// Says whether the call's privacy must be worked out anew.
+    pub(crate) fn review(&mut self, now: Time, is_member: impl Fn(SealingKey) -> bool) -> bool {
         self.own.review(now);
         let is_crowded = self.peers.len() > 4 * ROOM_SIZE;
-        let is_forgotten =
-            |_: &_, peer: &mut Peer| peer.gone.is_some_and(|at| is_crowded || now - at > REMEMBERED);
+        let is_forgotten = |&key: &_, peer: &mut Peer| {
+            peer.gone.is_some_and(|at| is_crowded || now - at > REMEMBERED) && !is_member(key)
+        };
         for (_, peer) in self.peers.extract_if(.., is_forgotten) {
             self.first_counter = self.first_counter.max(peer.letter_counter());
         }
+        self.outsiders_until.take_if(|at| now - *at >= UNSEALED_GRACE).is_some()
     }
 
     /// The letters to give the coordinator now.
     pub(crate) fn poll_mail(&mut self, now: Time) -> Vec<Letter> {
         let (mut letters, mut bytes) = (Vec::new(), 0);
+        if self.next_mail.is_some_and(|at| now < at) {
+            return letters;
+        }
         for (&id, &key) in &self.roster {
             let Some(peer) = self.peers.get_mut(&key).filter(|_| bytes < MAIL_BYTES) else { break };
             let mut notes = std::mem::take(&mut peer.acks);
@@ -199,6 +221,7 @@ impl Keyring {
             let written = notes.iter().map(|note| Letter::new(id, peer.write(note).into()));
             letters.extend(written.inspect(|letter| bytes += letter.body.len()));
         }
+        self.next_mail = (bytes > 0).then_some(now + MAIL_GAP);
         letters
     }
 
@@ -224,7 +247,7 @@ impl Keyring {
             return speech;
         }
         let sealed = self.own.seal(now, &speech);
-        let is_late = !coordinated || now - self.owed_since >= RIDE_AFTER;
+        let is_late = !coordinated || now - self.owed_since >= RIDE_AFTER || self.own.is_overdue();
         self.frames += usize::from(is_late);
         let most = match self.frames {
             _ if !is_late => 0,
@@ -259,8 +282,7 @@ impl Keyring {
         payload: &Bytes,
     ) -> Result<Bytes, Unopened> {
         if !is_sealed(payload) {
-            let is_expected = self.outsiders_since.is_some()
-                || self.outsiders_until.is_some_and(|at| now - at < UNSEALED_GRACE);
+            let is_expected = self.outsiders_since.is_some() || self.outsiders_until.is_some();
             return is_expected.then(|| payload.clone()).ok_or(Unopened::Forged);
         }
         let (letters, sealed) = payload::split(payload, me).ok_or(Unopened::Forged)?;

@@ -45,6 +45,7 @@ impl Room {
 
     fn pass_mail(&mut self) {
         for from in (0..2 * NAMES.len()).map(|turn| turn % NAMES.len()) {
+            self.keyrings[from].next_mail = None;
             for letter in self.keyrings[from].poll_mail(self.now) {
                 self.keyrings[usize::from(letter.peer.number())].receive_letter(id(from), &letter.body);
                 self.kept.push((from, letter));
@@ -102,6 +103,47 @@ fn a_leaver_cannot_open_speech_half_a_second_on_even_with_the_coordinator_gone()
 }
 
 #[test]
+fn a_second_leave_neither_hurries_its_own_key_nor_delays_the_first() {
+    let mut room = Room::of(&[0, 1, 2, 3]);
+    room.show_all(&[0, 1, 2]);
+    for frame in 1..100 {
+        if frame == 24 {
+            room.show_all(&[0, 1]);
+        }
+        let sealed = room.say();
+        assert_eq!(
+            [1, 2, 3].map(|member| room.hears(member, &sealed)),
+            [true, frame < 48, frame < 25],
+            "frame {frame}"
+        );
+    }
+}
+
+#[test]
+fn a_crowd_that_leaves_one_by_one_makes_few_messages() {
+    let mut room = Room::of(&[0, 1]);
+    let messages = (0..100).filter(|turn| {
+        room.now += Span::ms(10);
+        room.show(0, &[0, 1, 2 + turn % 2], Some);
+        !room.keyrings[0].poll_mail(room.now).is_empty()
+    });
+    assert!((10..=12).contains(&messages.count()));
+}
+
+#[test]
+fn the_warning_stays_for_as_long_as_unsealed_speech_is_played() {
+    let mut room = Room::of(&[0, 1]);
+    room.show(1, &[0, 1, 2], |member| (member != 2).then_some(member));
+    for second in 0..8 {
+        room.keyrings[1].review(room.now, |_| true);
+        room.show(1, &[0, 1], Some);
+        let warns = room.keyrings[1].privacy.as_ref().unwrap().warning().is_some();
+        assert_eq!((room.hears(1, &SPEECH), warns), (second < 5, second < 5));
+        room.now += Span::secs(1);
+    }
+}
+
+#[test]
 fn a_coordinator_that_swaps_a_key_or_hides_somebody_changes_the_safety_code() {
     let mut room = Room::of(&[0, 1, 2]);
     room.show(0, &[0, 1, 2], |member| Some(if member == 1 { 3 } else { member })).unwrap();
@@ -144,7 +186,7 @@ fn no_nonce_repeats_when_a_peer_is_forgotten_and_returns_or_a_frame_number_wraps
     let mut room = Room::of(&[0, 1]);
     room.show(0, &[0], Some);
     room.now += REMEMBERED * 2;
-    room.keyrings[0].review(room.now);
+    room.keyrings[0].review(room.now, |_| false);
     room.show_all(&[0, 1]);
     room.pass_mail();
     let letters = room
