@@ -14,6 +14,8 @@ services:
     security_opt: ["no-new-privileges:true"]
     environment:
       TURNWISE_PUBLIC_ADDRESS: ${TURNWISE_PUBLIC_ADDRESS:?set it to HOST:443}
+      # Passed on if it is set: the address to get a certificate under.
+      TURNWISE_ACME:
     # Docker's own NAT keeps the callers' IPv4 addresses, which hole punching needs. Its proxy for IPv6 would not.
     ports: ["0.0.0.0:443:7400/udp", "0.0.0.0:443:7400/tcp"]
     volumes: ["state:/var/lib/turnwise"]

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
 use coordinator::planner::Planner;
-use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State, Web};
+use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State, Web, Webhook};
 use gateway::{Acme, Certificate, GatewayConfig};
 
 use crate::address::{http_address, network, udp_address};
@@ -30,6 +30,18 @@ pub(crate) struct Args {
     /// Share rooms with the other coordinators that have this key, through this Redis
     #[arg(long, env = "TURNWISE_REDIS", value_name = "URL", hide_env_values = true)]
     redis: Option<String>,
+    /// Tell this URL when a room opens or closes, and when somebody joins or leaves
+    #[arg(
+        long,
+        env = "TURNWISE_WEBHOOK",
+        value_name = "URL",
+        hide_env_values = true,
+        requires = "webhook_secret"
+    )]
+    webhook: Option<String>,
+    /// What webhooks are signed with: whsec_ and then random bytes in base64
+    #[arg(long, env = "TURNWISE_WEBHOOK_SECRET", value_name = "SECRET", hide_env_values = true)]
+    webhook_secret: Option<String>,
     /// Believe the X-Forwarded-For of the reverse proxy at this address, or in this network
     #[arg(long, env = "TURNWISE_TRUSTED_PROXY", value_name = "IP[/BITS]", value_delimiter = ',', value_parser = network)]
     trusted_proxy: Vec<ipnet::IpNet>,
@@ -126,6 +138,8 @@ async fn serve(args: Args) -> anyhow::Result<()> {
     (config.planner, config.public_addresses) = (args.planner, args.home.public_address);
     (config.invite_file, config.http, config.redis) = (args.invite_file, args.http, args.redis);
     (config.max_rooms, config.max_connections) = (args.max_rooms, args.max_connections);
+    config.webhook =
+        args.webhook.zip(args.webhook_secret).map(|(url, secret)| Webhook::new(&url, &secret)).transpose()?;
     config.trusted_proxies = args.trusted_proxy;
     config.web =
         if args.guests.no_guests { Web::Off } else { args.guests.web_url.clone().unwrap_or_default() };

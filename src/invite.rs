@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use anyhow::Context;
 use coordinator::runtime::{DEFAULT_ROOM, Inviter, Lifetime, State};
 use proto::Name;
+use proto::meeting::Role;
 
 use crate::coordinator::Home;
 
@@ -19,6 +20,12 @@ pub(crate) struct Args {
     /// Print a link that opens in a browser. `turnwise join` takes it too
     #[arg(long)]
     link: bool,
+    /// Its holder runs the meeting: mutes, removes, admits, locks and ends
+    #[arg(long, conflicts_with = "lobby")]
+    host: bool,
+    /// Its holder waits until a host lets them in
+    #[arg(long)]
+    lobby: bool,
     #[command(flatten)]
     home: Home,
 }
@@ -31,7 +38,12 @@ fn room(text: &str) -> Result<Name, proto::DisplayNameError> {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let state = State::open(&args.home.state_dir()?)?;
     let inviter = Inviter::new(&state, &args.home.public_address, None)?;
-    let invite = inviter.invite(args.room, args.expires);
+    let role = match (args.host, args.lobby) {
+        (true, _) => Role::Host,
+        (_, true) => Role::Lobby,
+        _ => Role::Participant,
+    };
+    let invite = inviter.invite_as(role, args.room, args.expires);
     let line = match args.link {
         true => {
             inviter.link(&invite).context("the coordinator takes no guests; start it without --no-guests")?

@@ -40,7 +40,7 @@ enum Command {
     /// Hold a call among five cities on this machine, over an emulated network
     Demo(demo::Args),
     /// Hold rooms, and plan who forwards to whom
-    Coordinator(coordinator::Args),
+    Coordinator(Box<coordinator::Args>),
     /// Print an invite to a room
     Invite(invite::Args),
     /// Show who would forward to whom, given a matrix of delays
@@ -70,7 +70,7 @@ fn main() -> ExitCode {
     };
     let outcome = match command {
         Command::Demo(args) => demo::run(args),
-        Command::Coordinator(args) => coordinator::run(args),
+        Command::Coordinator(args) => coordinator::run(*args),
         Command::Invite(args) => invite::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Node(args) => node::run(*args),

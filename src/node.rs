@@ -8,11 +8,12 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use node::runtime::{Call, CallConfig, Remote, SharedSocket, serve_node_metrics};
+use node::runtime::{Call, CallConfig, Error, Remote, SharedSocket, serve_node_metrics};
 use node::summary::Summary;
-use node::{Equalize, Input, Playout, Repair, Request, Sealing, SecondPath, Settings, Status};
+use node::{Equalize, Input, Playout, Repair, Request, Sealing, SecondPath, Settings, Snapshot};
 use proto::control::Profile;
 use proto::invite::Invite;
+use proto::meeting::Dismissal;
 use proto::{Bitrate, DisplayName};
 use tokio::sync::watch;
 
@@ -44,7 +45,7 @@ pub(crate) struct Args {
     /// Only forward for others: neither speak nor listen
     #[arg(long, env = "TURNWISE_RELAY_ONLY", value_parser = clap::builder::FalseyValueParser::new())]
     relay_only: bool,
-    /// Save the mix and a track for each speaker in this folder; the room is told
+    /// Save the mix, a track for each speaker and the chat in this folder; the room is told
     #[arg(long, env = "TURNWISE_RECORD", value_name = "DIR")]
     record: Option<PathBuf>,
     /// Leave when the input file or pipe ends
@@ -137,7 +138,7 @@ async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<
     }
     leave_at(stop, call.remote());
     leave_at(hangup_signal()?, call.remote());
-    let summary = (!args.relay_only).then(|| tokio::spawn(summarize(call.status())));
+    let summary = (!args.relay_only).then(|| tokio::spawn(summarize(call.snapshots())));
     let screen = log_buffer.map(|log_buffer| Screen::open(me, &call, log_buffer)).transpose();
     let screen = screen.context("cannot take the terminal over; --plain does without")?;
     let outcome = call.run().await.inspect(|_| tracing::info!("hung up"));
@@ -151,14 +152,19 @@ async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<
             }
         }
     }
-    Ok(outcome.map(drop)?)
+    match outcome {
+        Err(Error::Dismissed(end @ Dismissal::Ended)) if args.logging.is_json() => tracing::info!("{end}"),
+        Err(Error::Dismissed(end @ Dismissal::Ended)) => tell!("{}.", crate::capitalized(end)),
+        outcome => _ = outcome?,
+    }
+    Ok(())
 }
 
 /// Follows a call until it is over.
-async fn summarize(mut status: watch::Receiver<Status>) -> Summary {
+async fn summarize(mut status: watch::Receiver<Snapshot>) -> Summary {
     let mut summary = Summary::default();
     while status.changed().await.is_ok() {
-        summary.observe(&status.borrow_and_update());
+        summary.observe_snapshot(&status.borrow_and_update());
     }
     summary
 }
@@ -192,6 +198,7 @@ impl Args {
         settings.profile.relay = self.relay_only;
         settings.sealing = if self.require_e2ee { Sealing::Required } else { Sealing::Preferred };
         settings.input = if self.relay_only { Input::Line } else { self.sound.input() };
+        settings.chimes = self.sound.chimes();
         settings.max_upload = self.network.max_upload.map(Bitrate::kbps);
         Methods {
             playout: settings.playout,

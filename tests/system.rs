@@ -14,11 +14,14 @@ mod system {
     mod gateway;
     #[cfg(all(feature = "devices", target_os = "linux"))]
     mod guests;
+    mod hosting;
     mod https;
     mod keeping;
     mod library;
     mod listen;
     mod live_page;
+    #[cfg(all(feature = "devices", target_os = "linux"))]
+    mod meeting;
     mod nat;
     mod plan;
     mod redis;

@@ -31,6 +31,17 @@ pub enum Action {
     Close(Connection),
 }
 
+impl Action {
+    pub(crate) fn of(output: Output) -> Option<Self> {
+        match output {
+            Output::Send(to, CoordinatorMessage::V1(message)) => Some(Self::Send(to, message)),
+            Output::Tunnel { to, from, packet } => Some(Self::Tunnel { to, from, packet }),
+            Output::Close(connection) => Some(Self::Close(connection)),
+            _ => None,
+        }
+    }
+}
+
 impl Coordinator {
     /// [`handle_peer`](Self::handle_peer) for a connection of protocol 1.
     pub fn handle_connected(
@@ -50,12 +61,7 @@ impl Coordinator {
 
     /// The next [`poll_output`](Self::poll_output) that protocol 1 has.
     pub fn poll_action(&mut self) -> Option<Action> {
-        std::iter::from_fn(|| self.poll_output()).find_map(|output| match output {
-            Output::Send(to, CoordinatorMessage::V1(message)) => Some(Action::Send(to, message)),
-            Output::Tunnel { to, from, packet } => Some(Action::Tunnel { to, from, packet }),
-            Output::Close(connection) => Some(Action::Close(connection)),
-            _ => None,
-        })
+        std::iter::from_fn(|| self.poll_output()).find_map(Action::of)
     }
 }
 

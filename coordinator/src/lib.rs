@@ -8,6 +8,7 @@ mod counters;
 mod machine;
 mod outbox;
 pub mod planner;
+mod policy;
 mod room;
 pub mod runtime;
 pub mod snapshot;
@@ -15,7 +16,7 @@ mod token;
 
 pub use compat::Action;
 pub use machine::{Coordinator, Settings};
-pub use outbox::{Connection, Output};
+pub use outbox::{Connection, Notice, Output};
 pub use room::Peer;
 use token::Ban;
 pub use token::Secret;

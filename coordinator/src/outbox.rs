@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use proto::NodeId;
 use proto::control::{Refusal, ToNode};
+use proto::meeting::Dismissal;
 use proto::message::CoordinatorMessage;
+use proto::{Name, NodeId};
+use serde::Serialize;
 
 use crate::counters::Counters;
 
@@ -30,6 +32,34 @@ pub enum Output {
     },
     /// Deliver what was sent, then close. The coordinator has already forgotten the connection.
     Close(Connection),
+    /// Tell the operator's own service, if there is one.
+    Notify(Notice),
+    /// A host has changed something that should outlast a restart.
+    Save,
+}
+
+/// Something that has happened in a room. As JSON, it is the body of a webhook.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(tag = "type", content = "data")]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the fields are the room, and a participant's id and name")]
+pub enum Notice {
+    /// The first member has come.
+    #[serde(rename = "room.opened")]
+    #[non_exhaustive]
+    Opened { room: Name },
+    /// The last has gone.
+    #[serde(rename = "room.closed")]
+    #[non_exhaustive]
+    Closed { room: Name },
+    /// A person has come. One who only reconnects has never left.
+    #[serde(rename = "participant.joined")]
+    #[non_exhaustive]
+    Joined { room: Name, id: u16, name: String },
+    /// A person has gone.
+    #[serde(rename = "participant.left")]
+    #[non_exhaustive]
+    Left { room: Name, id: u16, name: String },
 }
 
 #[derive(Default)]
@@ -43,6 +73,15 @@ pub(crate) struct Outbox {
 impl Outbox {
     pub(crate) fn send(&mut self, connection: Connection, message: impl Into<CoordinatorMessage>) {
         self.actions.push_back(Output::Send(connection, message.into()));
+    }
+
+    pub(crate) fn notify(&mut self, notice: Notice) {
+        self.actions.push_back(Output::Notify(notice));
+    }
+
+    /// Gives the reason for a refusal that is about to follow. Protocol 1 has no such message, and skips it.
+    pub(crate) fn dismiss(&mut self, connection: Connection, why: Dismissal) {
+        self.send(connection, CoordinatorMessage::Dismissed(why));
     }
 
     pub(crate) fn close(&mut self, connection: Connection, why: Option<Refusal>) {

@@ -8,6 +8,7 @@ use std::fmt;
 
 use data_encoding::HEXLOWER;
 use proto::control::{Refusal, Token};
+use proto::meeting::{Role, Ticket};
 use proto::{Name, PublicKey, Span, decode, encode};
 use ring::digest::{SHA256, digest};
 use ring::hmac::{self, HMAC_SHA256};
@@ -27,9 +28,10 @@ pub struct Secret(hmac::Key);
 pub(crate) struct Ban([u8; 16]);
 
 /// What a good token entitles its holder to.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Grant {
     pub(crate) room: Name,
+    pub(crate) role: Role,
     /// What would withdraw the invite by which the holder first came.
     pub(crate) invite: Ban,
 }
@@ -44,8 +46,23 @@ struct Claims {
 
 #[derive(Serialize, Deserialize)]
 enum Holder {
-    Anybody { serial: u32 },
-    Only { key: PublicKey, invite: Ban },
+    Anybody {
+        serial: u32,
+    },
+    Only {
+        key: PublicKey,
+        invite: Ban,
+    },
+    /// The same for any role but a participant's. The first release cannot read these, and so lets nobody in by them.
+    AnybodyAs {
+        serial: u32,
+        role: Role,
+    },
+    OnlyAs {
+        key: PublicKey,
+        invite: Ban,
+        role: Role,
+    },
 }
 
 impl Secret {
@@ -54,13 +71,24 @@ impl Secret {
         self.numbered_token(room, expires, 0)
     }
 
-    /// Tokens with different serial numbers can be withdrawn one by one.
     pub(crate) fn numbered_token(&self, room: &Name, expires: Option<Span>, serial: u32) -> Token {
-        self.sign(&Claims { holder: Holder::Anybody { serial }, room: room.clone(), expires })
+        self.token_for(Role::Participant, room, expires, serial)
+    }
+
+    /// An invite's token for a role. Tokens with different serial numbers can be withdrawn one by one.
+    pub fn token_for(&self, role: Role, room: &Name, expires: Option<Span>, serial: u32) -> Token {
+        let holder = match role {
+            Role::Participant => Holder::Anybody { serial },
+            role => Holder::AnybodyAs { serial, role },
+        };
+        self.sign(&Claims { holder, room: room.clone(), expires })
     }
 
     pub(crate) fn pass(&self, grant: &Grant, key: PublicKey, wall: Span) -> Token {
-        let holder = Holder::Only { key, invite: grant.invite };
+        let holder = match grant.role {
+            Role::Participant => Holder::Only { key, invite: grant.invite },
+            role => Holder::OnlyAs { key, invite: grant.invite, role },
+        };
         self.sign(&Claims { holder, room: grant.room.clone(), expires: Some(wall + PASS_LIFE) })
     }
 
@@ -80,11 +108,16 @@ impl Secret {
             return Err(Refusal::Expired);
         }
         let itself = Ban::of_invite(token);
-        match holder {
-            Holder::Anybody { .. } if bans.contains(&itself) => Err(Refusal::Withdrawn),
-            Holder::Anybody { .. } => Ok(Grant { room, invite: itself }),
-            Holder::Only { key: owner, invite } if owner == key => Ok(Grant { room, invite }),
-            Holder::Only { .. } => Err(Refusal::Invalid),
+        let (owner, invite, role) = match holder {
+            Holder::Anybody { .. } => (None, itself, Role::Participant),
+            Holder::AnybodyAs { role, .. } => (None, itself, role),
+            Holder::Only { key, invite } => (Some(key), invite, Role::Participant),
+            Holder::OnlyAs { key, invite, role } => (Some(key), invite, role),
+        };
+        match owner {
+            None if bans.contains(&invite) => Err(Refusal::Withdrawn),
+            Some(owner) if owner != key => Err(Refusal::Invalid),
+            _ => Ok(Grant { room, role, invite }),
         }
     }
 
@@ -126,6 +159,11 @@ impl Ban {
 
     pub(crate) fn of_invite(token: &Token) -> Self {
         Self::of(&token.0)
+    }
+
+    /// What a host calls the holder of a key by.
+    pub(crate) fn ticket(self) -> Ticket {
+        Ticket(u64::from_be_bytes(*self.0.first_chunk().expect("it has 16 bytes")) >> 16)
     }
 
     pub(crate) fn from_hex(text: &str) -> Option<Self> {

@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 
 use data_encoding::BASE64;
 use proto::control::Refusal;
+use proto::meeting::{Dismissal, HostAction};
 use proto::message::Letter;
 use proto::{Name, NodeId};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -25,6 +26,12 @@ pub(crate) enum FromPage {
     Join(Join),
     Mute {
         muted: bool,
+    },
+    Hand {
+        raised: bool,
+    },
+    Host {
+        act: HostAction,
     },
     /// Sealed letters for other participants.
     Mail {
@@ -84,7 +91,9 @@ pub(crate) enum ToPage {
     Pass {
         pass: Base64,
     },
-    Room(RoomView),
+    /// The guest is in the lobby.
+    Waiting,
+    Room(Box<RoomView>),
     /// Sealed letters from another participant.
     Mail {
         letters: Vec<PageLetter>,
@@ -130,6 +139,8 @@ pub(crate) enum Reason {
     RoomFull,
     Removed,
     Closed,
+    Locked,
+    Denied,
     /// The same guest has joined from another tab.
     Replaced,
     Unsupported,
@@ -150,6 +161,17 @@ impl From<&Refusal> for Reason {
             Refusal::TooManyRooms | Refusal::TooManyJoins | Refusal::Elsewhere | Refusal::Misbehaved => {
                 Self::Busy
             }
+        }
+    }
+}
+
+impl From<Dismissal> for Reason {
+    fn from(dismissal: Dismissal) -> Self {
+        match dismissal {
+            Dismissal::Locked => Self::Locked,
+            Dismissal::Denied => Self::Denied,
+            Dismissal::Removed => Self::Removed,
+            _ => Self::Closed,
         }
     }
 }

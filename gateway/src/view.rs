@@ -2,6 +2,7 @@
 
 use node::Snapshot;
 use node::diagnosis::{Diagnosis, diagnose};
+use proto::meeting::Meeting;
 use serde::Serialize;
 
 use crate::signal::{Base64, Id};
@@ -10,6 +11,9 @@ use crate::signal::{Base64, Id};
 pub(crate) struct RoomView {
     me: Person,
     people: Vec<Person>,
+    meeting: Meeting,
+    /// With whom the guest has just begun to speak at once, and whether the guest was first.
+    collision: Option<(Id, bool)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -19,6 +23,7 @@ struct Person {
     key: Option<Base64>,
     speaking: bool,
     muted: bool,
+    deafened: bool,
     recording: bool,
     bad_link: bool,
 }
@@ -33,6 +38,7 @@ impl RoomView {
             key: None,
             speaking: snapshot.speaking,
             muted: snapshot.muted,
+            deafened: false,
             recording: false,
             bad_link: snapshot.presence.bad_last_hop,
         };
@@ -47,10 +53,12 @@ impl RoomView {
                 key: snapshot.details[&peer.id].sealing_key.map(|key| Base64(key.0.into())),
                 speaking: peer.speaking,
                 muted: presence.muted,
+                deafened: presence.deafened,
                 recording: peer.profile.recording,
                 bad_link: presence.bad_last_hop || blamed,
             }
         });
-        Some(Self { me, people: people.collect() })
+        let collision = snapshot.collision.map(|collision| (collision.with.into(), collision.was_first));
+        Some(Self { me, people: people.collect(), meeting: snapshot.meeting.clone(), collision })
     }
 }

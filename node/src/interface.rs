@@ -4,12 +4,15 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use proto::control::Member;
+use proto::meeting::{ChatText, HostAction, Meeting};
 use proto::message::{Letter, NodeMessage, Transport};
 use proto::packet::Serial;
 use proto::{Bitrate, Name, NodeId, Span, Time, Version};
 
+use crate::chat::ChatMessage;
 use crate::seal::Privacy;
 use crate::status::Sentence;
+use crate::talk::Collision;
 
 /// One way to a neighbour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,7 +119,7 @@ pub enum Output {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Request {
-    /// Stop or resume sending speech.
+    /// Stop or resume sending speech. It cannot resume while a host has muted the node.
     Mute(bool),
     /// Stop or resume playing the others.
     Deafen(bool),
@@ -126,6 +129,12 @@ pub enum Request {
     LastHop(LastHop),
     /// Send the letters of a user who [seals elsewhere](crate::Sealing::Remote).
     Mail(Vec<Letter>),
+    /// Write to the room. It comes back as [`Event::Chat`] or [`Event::ChatRefused`].
+    Chat(ChatText),
+    /// Raise the hand, or lower it. Like the next, this needs a coordinator, and shows in [`Event::Meeting`].
+    Hand(bool),
+    /// Act as a host. It does nothing unless the node is one.
+    Host(HostAction),
     /// Say goodbye to the coordinator.
     Leave,
 }
@@ -141,6 +150,16 @@ pub enum Event {
         /// The node's id there.
         id: NodeId,
     },
+    /// The node is in the lobby, until a host lets it in.
+    Waiting,
+    /// Something has changed in the meeting.
+    Meeting(Meeting),
+    /// Somebody has written to the room. Each writer's messages come once, and in order.
+    Chat(ChatMessage),
+    /// This was not sent: the node writes too fast, is not in the room, or cannot seal.
+    ChatRefused(ChatText),
+    /// The user and somebody else began to speak at once.
+    Collision(Collision),
     /// Somebody is new in the roster.
     Joined(Member),
     /// Somebody is gone from it.

@@ -10,6 +10,8 @@
 //! ```
 
 mod block_clock;
+mod chat;
+mod chime;
 mod cleanup;
 mod compat;
 pub mod diagnosis;
@@ -29,8 +31,10 @@ mod settings;
 mod sound_check;
 mod status;
 pub mod summary;
+mod talk;
 mod voice;
 
+pub use chat::ChatMessage;
 pub use cleanup::{Advice, Cleanup};
 pub use compat::{Action, Command};
 pub use interface::{EncodedFrame, Event, LastHop, Latency, Output, Path, Request, Session};
@@ -42,3 +46,4 @@ pub use sound_check::{SoundCheck, SoundReport};
 pub use status::{
     FrameCounts, Heard, LinkStatus, PeerDetails, PeerStatus, Sentence, Snapshot, Status, Traffic,
 };
+pub use talk::{Collision, CollisionCounts};

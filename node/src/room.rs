@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, Welcome};
 use proto::limits::{ADDRESSES, ROOM_SIZE};
+use proto::meeting::Meeting;
 use proto::message::{MemberDetails, Presence, Transport};
 use proto::{Name, NodeId, PublicKey, SealingKey, Span, Time, Version};
 
@@ -24,6 +25,9 @@ pub(crate) struct Room {
     pub version: Version,
     pub transport: Transport,
     pub digest: Digest,
+    pub meeting: Meeting,
+    /// Whether it is in the lobby.
+    pub waiting: bool,
     /// Whether the list, or a detail of it, has changed since this was last cleared.
     pub has_changed: bool,
     members: BTreeMap<NodeId, Entry>,
@@ -41,6 +45,8 @@ struct Entry {
     unplanned: Option<Time>,
     /// Whether the coordinator still keeps its seat even so, and will say when it has left.
     seated: bool,
+    /// Whether it was muted when the coordinator changed. Staying away from the new one does not lift that.
+    was_muted: bool,
     /// Whether it is out of reach while there is no coordinator. It is not listed then, but its link is still tried.
     absent: bool,
 }
@@ -55,6 +61,8 @@ impl Room {
             transport: Transport::Udp,
             details: BTreeMap::new(),
             digest: Digest::default(),
+            meeting: Meeting::default(),
+            waiting: false,
             has_changed: false,
             members: BTreeMap::new(),
             reported: None,
@@ -91,10 +99,11 @@ impl Room {
     pub(crate) fn enter(&mut self, now: Time, welcome: Welcome) -> Vec<Member> {
         (self.token, self.place) = (welcome.pass, Some((welcome.room, welcome.id)));
         (self.coordinated, self.reported, self.presence) = (true, None, Presence::default());
-        self.has_changed = true;
+        (self.has_changed, self.waiting) = (true, false);
         for entry in self.members.values_mut() {
             entry.unplanned.get_or_insert(now);
             entry.seated = false;
+            entry.was_muted |= self.meeting.muted.contains(&entry.member.id);
         }
         welcome.roster
     }
@@ -168,7 +177,10 @@ impl Room {
         let fits = self.members.len() < 2 * ROOM_SIZE || self.members.contains_key(&member.id);
         fits && self
             .members
-            .insert(member.id, Entry { member, unplanned: None, seated: false, absent: false })
+            .insert(
+                member.id,
+                Entry { member, unplanned: None, seated: false, was_muted: false, absent: false },
+            )
             .is_none_or(|old| old.absent)
     }
 
@@ -202,6 +214,11 @@ impl Room {
     /// Whether a coordinator vouches for a member that it has lost, on the word of that member's neighbours.
     pub(crate) fn is_seated(&self, id: NodeId) -> bool {
         self.coordinated && self.members.get(&id).is_some_and(|entry| entry.seated)
+    }
+
+    /// Whether a host has muted this member, or the node itself.
+    pub(crate) fn is_muted(&self, id: NodeId) -> bool {
+        self.meeting.muted.contains(&id) || self.members.get(&id).is_some_and(|entry| entry.was_muted)
     }
 
     pub(crate) fn is_unplanned(&self, id: NodeId) -> bool {

@@ -31,6 +31,8 @@ pub struct Settings {
     pub second_path: SecondPath,
     /// The most that it sends, headers included.
     pub max_upload: Option<Bitrate>,
+    /// Whether the loudspeaker chimes when somebody joins or leaves. No recording has that.
+    pub chimes: bool,
 }
 
 impl Settings {
@@ -58,6 +60,7 @@ impl Settings {
             repair: Repair::default(),
             second_path: SecondPath::default(),
             max_upload: None,
+            chimes: false,
         }
     }
 }

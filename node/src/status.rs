@@ -2,15 +2,19 @@
 
 use std::collections::BTreeMap;
 use std::ops::Deref;
+use std::sync::Arc;
 
 use proto::control::{LinkFigures, Profile, Silence, Token};
+use proto::meeting::Meeting;
 use proto::message::{Presence, Transport};
 use proto::packet::Serial;
 use proto::{Bitrate, DisplayName, Name, NodeId, SealingKey, Share, Span, Version};
 use quality::predictor::Harms;
 
+use crate::chat::ChatMessage;
 use crate::cleanup::Advice;
 use crate::seal::Privacy;
+use crate::talk::{Collision, CollisionCounts};
 
 /// The node as it stands: its [`Status`], whose fields can be read through this, and more.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +36,18 @@ pub struct Snapshot {
     pub presence: Presence,
     /// Its safety code and who keeps it from being end to end, if it is in a room and seals.
     pub privacy: Option<Privacy>,
+    /// Whether it is in the lobby.
+    pub waiting: bool,
+    /// The hosts, the mutes, the hands and the lock.
+    pub meeting: Meeting,
+    /// The latest chat, in the order written.
+    pub chat: Arc<Vec<ChatMessage>>,
+    /// For how long its user has talked.
+    pub talked: Span,
+    /// Their collision of the last few seconds, if they have had one.
+    pub collision: Option<Collision>,
+    /// How many they have had.
+    pub collisions: CollisionCounts,
     /// More about each of [`Status::peers`].
     pub details: BTreeMap<NodeId, PeerDetails>,
 }
@@ -41,6 +57,16 @@ impl Snapshot {
     pub fn name_of<'a>(&'a self, peer: &'a PeerStatus) -> &'a str {
         let full_name = self.details.get(&peer.id).and_then(|details| details.full_name.as_ref());
         full_name.map_or(peer.profile.name.as_str(), DisplayName::as_str)
+    }
+
+    /// Whether the node is a host.
+    pub fn is_host(&self) -> bool {
+        self.id.is_some_and(|id| self.meeting.hosts.contains(&id))
+    }
+
+    /// Whether a host has muted it.
+    pub fn is_muted_by_host(&self) -> bool {
+        self.id.is_some_and(|id| self.meeting.muted.contains(&id))
     }
 
     /// Whether the node was in a call, and now has neither a coordinator nor a link.
@@ -77,6 +103,8 @@ pub struct PeerDetails {
     pub sealing_key: Option<SealingKey>,
     /// Their state, as they show it.
     pub presence: Presence,
+    /// For how long they have been heard to talk.
+    pub talked: Span,
 }
 
 /// The main part of a [`Snapshot`].

@@ -1,4 +1,4 @@
-//! The summary of a call: how each speaker sounded, and the worst link.
+//! The summary of a call: how each speaker sounded, who talked how much, and the worst link.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -7,7 +7,7 @@ use proto::{Bitrate, Name, Share, Span};
 use unicode_width::UnicodeWidthStr;
 
 use crate::diagnosis::{self, Problem};
-use crate::{Heard, LinkStatus, Status};
+use crate::{CollisionCounts, Heard, LinkStatus, Snapshot, Status};
 
 /// A link counts as full if it was so for this share of the call.
 const OFTEN_FULL: f64 = 0.1;
@@ -17,6 +17,9 @@ const OFTEN_FULL: f64 = 0.1;
 pub struct Summary {
     speakers: BTreeMap<Name, Speaker>,
     links: BTreeMap<Name, Link>,
+    /// How long each has talked, the user under no name: in earlier stays, and in the latest.
+    talked: BTreeMap<Option<Name>, (Span, Span)>,
+    collisions: CollisionCounts,
 }
 
 /// The latest figures of each of their stays.
@@ -36,6 +39,25 @@ struct Link {
 
 impl Summary {
     /// Takes snapshots that are evenly spread over the call.
+    pub fn observe_snapshot(&mut self, snapshot: &Snapshot) {
+        self.observe(snapshot);
+        let others = snapshot
+            .peers
+            .iter()
+            .filter_map(|peer| Some((Some(&peer.profile.name), snapshot.details.get(&peer.id)?.talked)));
+        for (name, talked) in
+            others.chain([(None, snapshot.talked)]).filter(|&(_, talked)| talked > Span::ZERO)
+        {
+            let (earlier, latest) = self.talked.entry(name.cloned()).or_default();
+            if talked < *latest {
+                *earlier += *latest;
+            }
+            *latest = talked;
+        }
+        self.collisions = snapshot.collisions;
+    }
+
+    /// The same for their main part, which says nothing of who talked how much.
     pub fn observe(&mut self, status: &Status) {
         for peer in &status.peers {
             if let Some(heard) = peer.heard {
@@ -57,7 +79,33 @@ impl Summary {
         });
         let heading =
             (widest > 0).then(|| "How they sounded (predicted conversational MOS, 1 to 5):".to_owned());
-        heading.into_iter().chain(speakers).chain(self.worst_link()).collect()
+        heading
+            .into_iter()
+            .chain(speakers)
+            .chain(self.shares())
+            .chain(self.collided())
+            .chain(self.worst_link())
+            .collect()
+    }
+
+    /// The greatest share first.
+    fn shares(&self) -> Option<String> {
+        let mut talked = Vec::from_iter(
+            self.talked.iter().map(|(name, &(earlier, latest))| (name, (earlier + latest).as_secs())),
+        );
+        talked.sort_by(|one, other| other.1.total_cmp(&one.1));
+        let total: f64 = talked.iter().map(|(_, time)| time).sum();
+        let share = |(name, time): &(&Option<Name>, f64)| {
+            format!("{} {:.0}%", name.as_ref().map_or("you", Name::as_str), 100.0 * time / total)
+        };
+        (talked.len() > 1).then(|| {
+            format!("Share of the talking: {}.", Vec::from_iter(talked.iter().map(share)).join(", "))
+        })
+    }
+
+    fn collided(&self) -> Option<String> {
+        let CollisionCounts { all, by_network } = self.collisions;
+        (all > 0).then(|| format!("Times that you and another began at once: {all}, of which the network's delay caused {by_network}."))
     }
 
     fn worst_link(&self) -> Option<String> {

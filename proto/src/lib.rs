@@ -14,6 +14,7 @@ mod golden;
 mod id;
 pub mod invite;
 pub mod limits;
+pub mod meeting;
 pub mod message;
 mod name;
 #[cfg(feature = "net")]

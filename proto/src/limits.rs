@@ -23,5 +23,7 @@ pub const PACKET_BYTES: usize = 1100;
 pub const OPUS_BYTES: usize = 264;
 /// The longest sealed message from one participant to another, in bytes.
 pub const LETTER_BYTES: usize = 1100;
+/// The longest message of chat, in bytes of UTF-8.
+pub const CHAT_BYTES: usize = 1000;
 /// The longest payload of a frame, in bytes: 128 kbit/s.
 pub const PAYLOAD_BYTES: usize = 320;

@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::control::{ToCoordinator, ToNode};
+use crate::meeting::{Dismissal, HostAction, Meeting};
 use crate::{DecodeError, DisplayName, NodeId, PublicKey, SealingKey, Version, codec};
 
 const V1_MESSAGE: u8 = 0;
@@ -29,6 +30,10 @@ pub enum NodeMessage {
     Presence(Presence),
     /// Letters for other participants.
     Mail(Vec<Letter>),
+    /// Its hand goes up, or down.
+    Hand(bool),
+    /// It is ignored unless the node is a host.
+    Host(HostAction),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
 }
@@ -46,6 +51,12 @@ pub enum CoordinatorMessage {
     Mail(Vec<Letter>),
     /// The node's address has changed. It should connect again, since only a handshake proves one.
     Reconnect,
+    /// How the meeting stands. It comes just after the welcome, and at any change.
+    Meeting(Meeting),
+    /// The node is in the lobby. It must say nothing but goodbye until it is welcomed.
+    Waiting,
+    /// The true reason for the refusal that follows.
+    Dismissed(Dismissal),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
 }

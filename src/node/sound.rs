@@ -24,6 +24,9 @@ pub(super) struct Args {
     /// A sound device, a WAV file, "none", or "-" for raw 16-bit 48 kHz mono on standard output
     #[arg(long, env = "TURNWISE_OUTPUT", value_name = "SINK")]
     output: Option<PathBuf>,
+    /// Make no sound when somebody joins or leaves
+    #[arg(long, env = "TURNWISE_NO_CHIMES", value_parser = clap::builder::FalseyValueParser::new())]
+    no_chimes: bool,
     #[command(flatten)]
     devices: DeviceArgs,
 }
@@ -78,6 +81,11 @@ impl Args {
         [&self.input, &self.output].iter().any(|flag| matches!(Place::of(flag.as_deref()), Place::Pipe))
     }
 
+    /// Files and pipes get the call's sound alone.
+    pub(super) fn chimes(&self) -> bool {
+        !self.no_chimes && matches!(Place::of(self.output.as_deref()), Place::Device(_))
+    }
+
     /// What the node does to its input. Files and pipes are sent as they are.
     pub(super) fn input(&self) -> Input {
         let [listens, plays] =
@@ -120,9 +128,19 @@ mod tests {
 
     use super::*;
 
-    fn input(flags: &str) -> Input {
+    fn args(flags: &str) -> Args {
         let command = Args::augment_args(clap::Command::new("node").no_binary_name(true));
-        Args::from_arg_matches(&command.get_matches_from(flags.split_whitespace())).unwrap().input()
+        Args::from_arg_matches(&command.get_matches_from(flags.split_whitespace())).unwrap()
+    }
+
+    fn input(flags: &str) -> Input {
+        args(flags).input()
+    }
+
+    #[test]
+    fn only_a_device_chimes() {
+        let flags = ["", "--output headset", "--no-chimes", "--output -", "--output call.wav"];
+        assert_eq!(flags.map(|flags| args(flags).chimes()), [true, true, false, false, false]);
     }
 
     /// Echo, noise and gain.

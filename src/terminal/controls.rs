@@ -5,9 +5,11 @@
 
 use std::time::{Duration, Instant};
 
-use node::{PeerStatus, Request};
+use node::{PeerStatus, Request, Snapshot};
 use proto::NodeId;
 use ratatui::crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
+
+use super::prompt::Prompt;
 
 /// Keyboards start to repeat a key after 250 to 660 ms.
 const FIRST_REPEAT: Duration = Duration::from_millis(700);
@@ -30,6 +32,7 @@ pub(super) enum Microphone {
 pub(super) struct Controls {
     pub microphone: Microphone,
     pub deafened: bool,
+    pub prompt: Prompt,
     selected: Option<NodeId>,
     reports_releases: bool,
     /// Whether the node has been told to be mute.
@@ -51,8 +54,8 @@ fn is_control(key: KeyEvent, letter: char) -> bool {
 }
 
 impl Controls {
-    /// A new volume is also written into `peers`, so that a second key before the next status builds on it.
-    pub(super) fn handle(&mut self, now: Instant, event: &Event, peers: &mut [PeerStatus]) {
+    /// A new volume is also written into `status`, so that a second key before the next status builds on it.
+    pub(super) fn handle(&mut self, now: Instant, event: &Event, status: &mut Snapshot) {
         match *event {
             Event::Key(key) if key.is_release() => {
                 self.reports_releases = true;
@@ -62,7 +65,10 @@ impl Controls {
             }
             Event::Key(key) if is_control(key, 'c') => self.requests.push(Request::Leave),
             Event::Key(key) if (key.modifiers - KeyModifiers::SHIFT).is_empty() => {
-                self.press(now, key, peers)
+                match self.prompt.press(key, status, self.chosen(&status.peers)) {
+                    Some(request) => self.requests.extend(request),
+                    None => self.press(now, key, &mut status.status.peers),
+                }
             }
             // The release will go to another window.
             Event::FocusLost => self.let_go(),
@@ -71,7 +77,10 @@ impl Controls {
     }
 
     /// What the node must be told by now.
-    pub(super) fn requests(&mut self, now: Instant) -> Vec<Request> {
+    pub(super) fn requests(&mut self, now: Instant, status: &Snapshot) -> Vec<Request> {
+        if status.is_muted_by_host() {
+            self.microphone = Microphone::Muted;
+        }
         if matches!(self.microphone, Microphone::Held(Some(until)) if now >= until) {
             self.let_go();
         }
@@ -83,9 +92,13 @@ impl Controls {
         std::mem::take(&mut self.requests)
     }
 
-    /// Which of the [`people`] the volume keys act on: the first, until another is chosen or when they leave.
+    /// Which of the [`people`] the keys act on: the first, until another is chosen or when they leave.
     pub(super) fn selection(&self, peers: &[PeerStatus]) -> usize {
         people(peers).position(|peer| Some(peer.id) == self.selected).unwrap_or(0)
+    }
+
+    pub(super) fn chosen(&self, peers: &[PeerStatus]) -> Option<NodeId> {
+        people(peers).nth(self.selection(peers)).map(|peer| peer.id)
     }
 
     fn press(&mut self, now: Instant, key: KeyEvent, peers: &mut [PeerStatus]) {
@@ -130,7 +143,7 @@ impl Controls {
     }
 
     fn turn(&mut self, peers: &mut [PeerStatus], to: fn(f32) -> Option<f32>) {
-        let selected = people(peers).nth(self.selection(peers)).map(|peer| peer.id);
+        let selected = self.chosen(peers);
         if let Some(peer) = peers.iter_mut().find(|peer| Some(peer.id) == selected)
             && let Some(volume) = to(peer.volume)
         {
@@ -158,14 +171,15 @@ mod tests {
         let mut peers =
             [(1, "lima"), (2, "frankfurt"), (3, "pune")].map(|(id, name)| peer(id, name, (9, 1, 0.0)));
         peers[1].profile.relay = true;
+        let mut status = Snapshot::from(node::Status { peers: peers.into(), ..node::Status::default() });
         let (start, mut controls, mut requests) = (Instant::now(), Controls::default(), Vec::new());
         for ms in 0..10_000 {
             let now = start + Duration::from_millis(ms);
             events
                 .iter()
                 .filter(|(at, _)| *at == ms)
-                .for_each(|(_, event)| controls.handle(now, event, &mut peers));
-            requests.extend(controls.requests(now).into_iter().map(|request| (ms, request)));
+                .for_each(|(_, event)| controls.handle(now, event, &mut status));
+            requests.extend(controls.requests(now, &status).into_iter().map(|request| (ms, request)));
         }
         requests
     }
@@ -213,6 +227,13 @@ mod tests {
             requests(&events),
             volumes.map(|(id, volume)| (0, Request::Volume(NodeId::new(id), volume)))
         );
+    }
+
+    #[test]
+    fn no_line_that_is_typed_or_pasted_into_the_chat_is_taken_for_commands() {
+        let key = |letter| if letter == '\n' { Event::Key(KeyCode::Enter.into()) } else { press(letter) };
+        let events: Vec<_> = "cmd q\n\nq\n".chars().map(|letter| (0, key(letter))).collect();
+        assert_eq!(requests(&events), ["md q", "q"].map(|text| (0, Request::Chat(text.parse().unwrap()))));
     }
 
     #[test]

@@ -57,8 +57,9 @@ impl<S: Subscriber> Layer<S> for LogBuffer {
             Entry { at: self.start.elapsed(), level, message: String::new(), details: String::new() };
         event.record(&mut entry);
         let mut entries = self.lock();
-        // A change of the safety code would otherwise add a line to every join and leave.
-        if level == Level::INFO && event.fields().any(|field| field.name() == "safety_code") {
+        // The safety code and the chat have their own places on the screen.
+        if level == Level::INFO && event.fields().any(|field| matches!(field.name(), "safety_code" | "chat"))
+        {
             return;
         }
         if entries.len() == KEPT {

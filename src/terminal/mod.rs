@@ -2,6 +2,7 @@
 
 mod controls;
 mod log_buffer;
+mod prompt;
 mod tty;
 mod view;
 
@@ -93,7 +94,6 @@ fn paint(
         let view = View {
             me,
             status: &status,
-
             controls: &controls,
             log: &log_buffer.entries(),
             elapsed: start.elapsed(),
@@ -106,10 +106,10 @@ fn paint(
                 Input::Terminal(event) if controls::asks_for_redraw(&event) => {
                     terminal.resize(terminal.size()?.into())?
                 }
-                Input::Terminal(event) => controls.handle(Instant::now(), &event, &mut status.status.peers),
+                Input::Terminal(event) => controls.handle(Instant::now(), &event, &mut status),
             }
         }
-        controls.requests(Instant::now()).into_iter().for_each(|request| remote.request(request));
+        controls.requests(Instant::now(), &status).into_iter().for_each(|request| remote.request(request));
     }
     Ok(())
 }

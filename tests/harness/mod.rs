@@ -13,6 +13,7 @@ mod participant;
 mod process;
 mod puppet;
 mod softphone;
+mod tmux;
 mod tones;
 
 use std::io::Write;
@@ -33,6 +34,7 @@ pub(crate) use participant::{Participant, hear_each_other, node};
 pub(crate) use process::{Process, failure, turnwise};
 pub(crate) use puppet::Puppet;
 pub(crate) use softphone::{Signalling, Softphone};
+pub(crate) use tmux::Tmux;
 pub(crate) use tones::{Ear, beep};
 
 /// Long enough for a busy machine. No passing test waits it out.

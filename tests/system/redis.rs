@@ -85,6 +85,35 @@ async fn a_coordinator_that_stalled_past_its_lease_gives_the_room_up() {
     assert_eq!(oslo.refusal().await, Refusal::Elsewhere);
 }
 
+#[test]
+fn a_lock_and_a_mute_outlast_a_failover() {
+    let Some(redis) = Redis::start() else { return };
+    let [mut first, second] = redis.coordinators();
+    let (oslo, mut invite) = (Participant::join(&first.invite, "oslo"), first.invite.clone());
+    invite.coordinators.extend(second.invite.coordinators.clone());
+    let _lima = Participant::join(&invite, "lima");
+    drop(oslo);
+    for action in ["lock", "mute_all"] {
+        assert_eq!(
+            first.api("POST /api/rooms/main/meeting", &format!(r#"{{"action": "{action}"}}"#)).status,
+            204
+        );
+    }
+    let stored = || {
+        Command::new("sh")
+            .args(["-c", "redis-cli -s socket get $(redis-cli -s socket keys '*:meeting:main')"])
+            .current_dir(&redis.home)
+            .output()
+    };
+    wait_for("Redis to have it", || {
+        String::from_utf8(stored().unwrap().stdout).unwrap().contains(r#""all_muted":true"#).then_some(())
+    });
+    first.process.kill();
+    wait_until(&second, PARTICIPANTS, 1);
+    let meeting = second.api("GET /api/rooms/main/meeting", "").json();
+    assert!(meeting["locked"] == true && meeting["muted"][0].is_number(), "{meeting}");
+}
+
 /// Oslo talks to Lima without a break.
 struct Call {
     /// Lists both coordinators.

@@ -39,7 +39,7 @@ fn a_removal_shuts_out_one_of_a_users_two_nodes_until_it_is_lifted() {
         failure(keeping_keys(&home, &invite, "lima").args(["--input=none", "--output=none"]))
             .contains("removed")
     );
-    coordinator.process.logged("refused address=127.0.0.1:");
+    coordinator.process.logged("refused address=127.0.0.1 ");
     let bans = coordinator.api("GET /api/bans", "").json();
     assert_eq!((&bans[0]["name"], &bans[0]["room"]), (&"lima".into(), &"main".into()));
     assert_eq!(

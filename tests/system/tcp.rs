@@ -112,7 +112,7 @@ fn a_coordinator_whose_tcp_port_is_taken_warns_and_serves_udp() {
     });
     let coordinator =
         Coordinator::start_with(turnwise(), &["--listen", &taken.local_addr().unwrap().to_string()]);
-    coordinator.process.logged("nodes without UDP cannot join");
+    coordinator.process.logged("nodes without UDP, cannot join");
     assert_eq!(
         metric(Participant::join(&coordinator.invite, "oslo").http(), "turnwise_node_over_tcp"),
         Some(0.0)

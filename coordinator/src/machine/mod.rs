@@ -1,23 +1,25 @@
 //! The coordinator's state machine: it admits connections, and hands their messages to their rooms.
 
+mod admission;
+mod hosting;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
-use proto::control::{Hello, Refusal, ToCoordinator, Token};
+use proto::control::{Refusal, ToCoordinator};
 use proto::message::{Introduction, NodeMessage};
-use proto::{Name, NodeId, PublicKey, Quota, Span, Time};
-use tracing::{debug, info};
+use proto::{Name, NodeId, Quota, Span, Time};
 
-use crate::bans::{BanList, Removal};
+use crate::Secret;
+use crate::bans::BanList;
 use crate::counters::Counters;
 use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::Planner;
-use crate::room::{JoinRequest, Peer, Room};
+use crate::policy::Policies;
+use crate::room::{Peer, Room};
 use crate::snapshot::{self, Headcount};
-use crate::{Ban, Secret};
 
 /// Time for a few retransmissions on the worst of paths.
 const HELLO_TIMEOUT: Span = Span::secs(5);
@@ -49,6 +51,8 @@ impl Settings {
 enum Stage {
     /// It has yet to say hello.
     Pending(Peer, Introduction),
+    /// It is in this room's lobby.
+    Waiting(Name),
     Admitted {
         room: Name,
         id: NodeId,
@@ -75,6 +79,7 @@ pub struct Coordinator {
     rooms: BTreeMap<Name, Room>,
     timers: BTreeSet<(Time, Timer)>,
     pub(crate) bans: BanList,
+    pub(crate) policies: Policies,
     refusal_log: Quota,
     out: Outbox,
 }
@@ -89,6 +94,7 @@ impl Coordinator {
             rooms: BTreeMap::new(),
             timers: BTreeSet::new(),
             bans: BanList::default(),
+            policies: Policies::default(),
             refusal_log: REFUSAL_LOG,
             out: Outbox::default(),
         }
@@ -102,23 +108,33 @@ impl Coordinator {
     /// A handshake has proved a key and an address; or a connection has moved to another address.
     pub fn handle_peer(&mut self, now: Time, connection: Connection, peer: Peer) {
         if let Some((room, id)) = self.seat_of(connection) {
-            self.in_room(&room, |room, out| room.relocate(now, id, peer.address, out));
-        } else if self.stages.insert(connection, Stage::Pending(peer, Introduction::default())).is_none() {
+            self.in_room(now, &room, |room, out| room.relocate(now, id, peer.address, out));
+        } else if self.lobby_of(connection).is_none()
+            && self.stages.insert(connection, Stage::Pending(peer, Introduction::default())).is_none()
+        {
             self.timers.insert((now + HELLO_TIMEOUT, Timer::Hello(connection)));
         }
     }
 
     /// A message came on a control stream.
     pub fn handle_node_message(&mut self, now: Time, connection: Connection, message: NodeMessage) {
+        if self.lobby_of(connection).is_some() {
+            let is_goodbye = message == ToCoordinator::Bye.into();
+            return self.close_pending(now, connection, (!is_goodbye).then_some(Refusal::Misbehaved));
+        }
         match (self.seat_of(connection), message) {
             (_, NodeMessage::V1(message)) => self.handle_v1(now, connection, message),
             (Some((room, id)), NodeMessage::Presence(presence)) => {
-                self.in_room(&room, |room, out| room.set_presence(now, id, presence, out));
+                self.in_room(now, &room, |room, out| room.set_presence(now, id, presence, out));
             }
             (Some((room, id)), NodeMessage::Mail(letters)) => {
-                self.in_room(&room, |room, out| room.pass_mail(now, id, letters, out));
+                self.in_room(now, &room, |room, out| room.pass_mail(now, id, letters, out));
             }
-            (Some((room, id)), _) => _ = self.in_room(&room, |room, out| room.count_message(now, id, out)),
+            (Some((room, id)), NodeMessage::Hand(raised)) => self.handle_hand(now, &room, id, raised),
+            (Some((room, id)), NodeMessage::Host(action)) => self.handle_host(now, &room, id, action),
+            (Some((room, id)), _) => {
+                _ = self.in_room(now, &room, |room, out| room.count_message(now, id, out))
+            }
             (None, NodeMessage::Introduction(introduction)) => {
                 if let Some(Stage::Pending(_, own)) = self.stages.get_mut(&connection) {
                     *own = introduction;
@@ -131,17 +147,17 @@ impl Coordinator {
     fn handle_v1(&mut self, now: Time, connection: Connection, message: ToCoordinator) {
         match (self.seat_of(connection), message) {
             (None, ToCoordinator::Hello(hello)) => {
-                if let Err(refusal) = self.admit(now, connection, hello) {
+                if let Err(refusal) = self.knock(now, connection, hello) {
                     self.refuse(now, connection, refusal);
                 }
             }
             (Some((room, id)), ToCoordinator::Report(report)) => {
-                self.in_room(&room, |room, out| room.report(now, id, report, out));
+                self.in_room(now, &room, |room, out| room.report(now, id, report, out));
             }
             (Some((room, id)), ToCoordinator::Bye) => {
-                self.in_room(&room, |room, out| room.remove_member(now, id, None, out));
+                self.in_room(now, &room, |room, out| room.remove_member(now, id, None, out));
             }
-            (None, ToCoordinator::Bye) => self.close_pending(connection, None),
+            (None, ToCoordinator::Bye) => self.close_pending(now, connection, None),
             (Some(_), ToCoordinator::Hello(_)) | (None, ToCoordinator::Report(_)) => {
                 self.refuse(now, connection, Refusal::Misbehaved);
             }
@@ -150,9 +166,15 @@ impl Coordinator {
 
     /// A connection was lost.
     pub fn handle_disconnected(&mut self, now: Time, connection: Connection) {
-        if let Some(Stage::Admitted { room, id }) = self.stages.remove(&connection) {
-            self.in_room(&room, |room, out| room.vanish(now, id, out));
-        }
+        match self.stages.remove(&connection) {
+            Some(Stage::Admitted { room, id }) => {
+                self.in_room(now, &room, |room, out| room.vanish(now, id, out))
+            }
+            Some(Stage::Waiting(room)) => self.in_room(now, &room, |room, _| {
+                _ = room.leave_lobby(|request| request.connection == connection)
+            }),
+            _ => None,
+        };
     }
 
     /// A node wants a link packet passed to another node of its room.
@@ -176,8 +198,11 @@ impl Coordinator {
         }
         for (_, timer) in due {
             match timer {
-                Timer::Hello(connection) => self.close_pending(connection, None),
-                Timer::Room(name) => _ = self.in_room(&name, |room, out| room.handle_timeout(now, out)),
+                Timer::Hello(connection) if self.lobby_of(connection).is_none() => {
+                    self.close_pending(now, connection, None)
+                }
+                Timer::Hello(_) => {}
+                Timer::Room(name) => _ = self.in_room(now, &name, |room, out| room.handle_timeout(now, out)),
             }
         }
     }
@@ -192,58 +217,15 @@ impl Coordinator {
         self.out.actions.pop_front()
     }
 
-    /// The room that a token would let the holder of `key` into.
-    pub(crate) fn room_for(&self, now: Time, key: PublicKey, token: &Token) -> Result<Name, Refusal> {
-        Ok(self.settings.secret.check(token, key, now - self.epoch, self.bans.in_force())?.room)
-    }
-
-    /// Ends a connection, and its node's stay, for a reason that the caller has found.
-    pub(crate) fn refuse(&mut self, now: Time, connection: Connection, refusal: Refusal) {
-        match self.seat_of(connection) {
-            Some((room, id)) => {
-                _ = self.in_room(&room, |room, out| room.remove_member(now, id, Some(refusal), out))
-            }
-            None => {
-                if let Some(Stage::Pending(Peer { address, .. }, _)) = self.stages.get(&connection)
-                    && refusal != Refusal::Elsewhere
-                    && self.refusal_log.spend(now, 1)
-                {
-                    info!(%address, reason = crate::counters::reason(&refusal), "refused");
-                }
-                self.close_pending(connection, Some(refusal));
-            }
-        }
-    }
-
-    /// Removes a node, shuts its key out of the room, and withdraws the invite that it came by. Returns
-    /// whether there was such a node.
-    pub(crate) fn remove(&mut self, now: Time, room: &Name, id: NodeId) -> bool {
-        let Some(seat) = self.rooms.get(room).and_then(|room| room.seats().get(&id)) else { return false };
-        let (key, name, at_ms) = (
-            Ban::of_key(room, seat.member.key),
-            seat.member.profile.name.clone(),
-            (now - self.epoch).as_ms() as i64,
-        );
-        self.bans.merge(
-            [],
-            [Removal {
-                at_ms,
-                room: Some(room.clone()),
-                name: Some(name),
-                key,
-                invite: seat.invite,
-                lifted: false,
-            }],
-        );
-        self.in_room(room, |room, out| room.remove_member(now, id, Some(Refusal::Removed), out)).is_some()
-    }
-
     /// Sends everybody in a room away with this reason. Returns whether there was such a room.
-    pub(crate) fn close_room(&mut self, name: &Name, why: &Refusal) -> bool {
-        self.in_room(name, |room, out| room.close(why, out)).is_some()
+    pub(crate) fn close_room(&mut self, now: Time, name: &Name, why: &Refusal) -> bool {
+        if self.rooms.contains_key(name) && self.policies.set(name, Default::default()) {
+            self.out.actions.push_back(Output::Save);
+        }
+        self.in_room(now, name, |room, out| room.close(why, out)).is_some()
     }
 
-    /// The names of the rooms that have somebody in them.
+    /// The names of the rooms that have somebody in them, or waiting.
     pub(crate) fn rooms(&self) -> impl Iterator<Item = &Name> {
         self.rooms.keys()
     }
@@ -276,56 +258,33 @@ impl Coordinator {
     fn seat_of(&self, connection: Connection) -> Option<(Name, NodeId)> {
         match self.stages.get(&connection)? {
             Stage::Admitted { room, id } => Some((room.clone(), *id)),
-            Stage::Pending(..) => None,
+            _ => None,
         }
     }
 
-    fn admit(&mut self, now: Time, connection: Connection, hello: Hello) -> Result<(), Refusal> {
-        let Some(&Stage::Pending(peer, ref introduction)) = self.stages.get(&connection) else {
-            return Ok(());
-        };
-        let Settings { planner, ref secret, max_rooms } = self.settings;
-        let wall = now - self.epoch;
-        let grant = secret.check(&hello.token, peer.key, wall, self.bans.in_force())?;
-        if self.rooms.len() >= max_rooms && !self.rooms.contains_key(&grant.room) {
-            return Err(Refusal::TooManyRooms);
-        }
-        let pass = secret.pass(&grant, peer.key, wall);
-        let request = JoinRequest {
-            connection,
-            peer,
-            hello,
-            introduction: introduction.clone(),
-            invite: grant.invite,
-            pass,
-        };
-
-        let room = grant.room;
-        self.rooms.entry(room.clone()).or_insert_with(|| Room::new(now, room.clone(), planner));
-        let id =
-            self.in_room(&room, |room, out| room.admit(now, request, out)).expect("it was just opened")?;
-        self.stages.insert(connection, Stage::Admitted { room, id });
-        self.out.counters.joins += 1;
-        Ok(())
-    }
-
-    /// Closes a connection that has no seat.
-    fn close_pending(&mut self, connection: Connection, why: Option<Refusal>) {
-        if let Some(Stage::Pending(Peer { address, .. }, _)) = self.stages.get(&connection) {
-            debug!(%address, ?why, "turned away");
-            self.out.close(connection, why);
-            self.forget_closed();
+    fn lobby_of(&self, connection: Connection) -> Option<Name> {
+        match self.stages.get(&connection)? {
+            Stage::Waiting(room) => Some(room.clone()),
+            _ => None,
         }
     }
 
-    /// Every change to a room goes through here, which keeps its timer right and drops it once it is empty.
-    fn in_room<T>(&mut self, name: &Name, change: impl FnOnce(&mut Room, &mut Outbox) -> T) -> Option<T> {
+    /// Every change to a room goes through here, which keeps its timer right, spreads its news, and drops it once it is empty.
+    fn in_room<T>(
+        &mut self,
+        now: Time,
+        name: &Name,
+        change: impl FnOnce(&mut Room, &mut Outbox) -> T,
+    ) -> Option<T> {
         let room = self.rooms.get_mut(name)?;
         if let Some(time) = room.poll_timeout() {
             self.timers.remove(&(time, Timer::Room(name.clone())));
         }
         let outcome = change(room, &mut self.out);
-        if room.present().next().is_none() {
+        if std::mem::take(&mut room.has_news) {
+            hosting::spread_news(now, name, room, &mut self.policies, &mut self.out);
+        }
+        if room.connections().next().is_none() {
             self.rooms.remove(name);
         } else {
             self.timers.extend(room.poll_timeout().map(|time| (time, Timer::Room(name.clone()))));

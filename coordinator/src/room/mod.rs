@@ -1,6 +1,7 @@
 //! A room: its roster and its plan, and the messages that keep the members up to date.
 
 mod digest;
+mod meeting;
 mod seat;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -18,7 +19,7 @@ use tracing::info;
 pub(crate) use self::seat::Seat;
 use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::{Overlay, Planner, Site};
-use crate::token::Ban;
+use crate::token::{Ban, Grant};
 
 /// A node that has missed three reports has probably been restarted, and wants its own name back.
 const NAME_HELD: Span = Span::secs(3);
@@ -61,7 +62,7 @@ pub(crate) struct JoinRequest {
     pub(crate) peer: Peer,
     pub(crate) hello: Hello,
     pub(crate) introduction: Introduction,
-    pub(crate) invite: Ban,
+    pub(crate) grant: Grant,
     pub(crate) pass: Token,
 }
 
@@ -72,6 +73,18 @@ pub(crate) struct Room {
     seats: BTreeMap<NodeId, Seat>,
     /// The latest removals, for nodes that were away at the time.
     removed: VecDeque<NodeId>,
+    /// Those who wait to be let in, the first to come first.
+    lobby: Vec<JoinRequest>,
+    knocks: Quota,
+    /// Those whom a host has muted, and for whom no plan is passed on.
+    muted: Vec<NodeId>,
+    /// Whether a seat or the lobby has changed since the meeting was last announced.
+    pub(crate) has_news: bool,
+    /// Those who have lost their seats in that time, and whether any was a person who was not merely cut off.
+    pub(crate) departed: Vec<Ban>,
+    pub(crate) had_goodbye: bool,
+    /// The people whom the operator has been told of, once it has been told that the room is open.
+    noticed: Option<BTreeMap<NodeId, String>>,
     joins: Quota,
     claims: Quota,
     overlay: Overlay,
@@ -86,6 +99,13 @@ impl Room {
             name,
             seats: BTreeMap::new(),
             removed: VecDeque::new(),
+            lobby: Vec::new(),
+            knocks: JOINS,
+            muted: Vec::new(),
+            has_news: false,
+            departed: Vec::new(),
+            had_goodbye: false,
+            noticed: None,
             joins: JOINS,
             claims: CLAIMS,
             overlay: Overlay::new(planner),
@@ -122,7 +142,7 @@ impl Room {
             peer: Peer { key, address, version, transport },
             hello,
             mut introduction,
-            invite,
+            grant,
             pass,
         } = node;
         // The others could not tell whose a copied sealing key is, and would seal for neither.
@@ -165,7 +185,8 @@ impl Room {
         let mut details = MemberDetails::new(key, version);
         (details.transport, details.introduction) = (transport, introduction);
         let member = Member { id, key, profile: hello.profile, address, claimed };
-        let replaced = self.seats.insert(id, Seat::new(now, connection, member, details, invite));
+        let replaced = self.seats.insert(id, Seat::new(now, connection, member, details, &grant));
+        self.has_news = true;
         if let Some(connection) = replaced.and_then(|seat| seat.connection) {
             out.close(connection, None);
         }
@@ -258,7 +279,7 @@ impl Room {
         info!(room = self.name.as_str(), name = seat.member.profile.name.as_str(), "vanished");
         (seat.connection, seat.heard, seat.report) = (None, now, Report::default());
         self.overlay.leave(now, id);
-        self.digest_is_stale = true;
+        (self.digest_is_stale, self.has_news) = (true, true);
         self.tell_others(id, ToNode::Vanished(id), out);
     }
 
@@ -266,6 +287,8 @@ impl Room {
     pub(crate) fn remove_member(&mut self, now: Time, id: NodeId, why: Option<Refusal>, out: &mut Outbox) {
         let Some(seat) = self.seats.remove(&id) else { return };
         info!(room = self.name.as_str(), name = seat.member.profile.name.as_str(), "left");
+        self.departed.push(seat.person);
+        self.had_goodbye |= seat.connection.is_some() && !seat.member.profile.relay;
         self.seats.values_mut().for_each(|other| _ = other.mail.remove(&id));
         if why == Some(Refusal::Removed) {
             self.removed.push_front(id);
@@ -275,16 +298,17 @@ impl Room {
             out.close(connection, why);
             self.overlay.leave(now, id);
         }
-        self.digest_is_stale = true;
+        (self.digest_is_stale, self.has_news) = (true, true);
         self.tell_others(id, ToNode::Left(id), out);
     }
 
     /// Sends everybody away at once. Nobody is told that the others left, since they may meet elsewhere.
     pub(crate) fn close(&mut self, why: &Refusal, out: &mut Outbox) {
         info!(room = self.name.as_str(), %why, "closed");
-        for connection in std::mem::take(&mut self.seats).into_values().filter_map(|seat| seat.connection) {
-            out.close(connection, Some(why.clone()));
-        }
+        self.connections().for_each(|connection| out.close(connection, Some(why.clone())));
+        (self.seats, self.lobby, self.has_news) = (BTreeMap::new(), Vec::new(), true);
+        // To the operator, a room that has moved has not closed.
+        self.noticed.take_if(|_| *why == Refusal::Elsewhere);
     }
 
     fn tell_others(&self, about: NodeId, news: impl Into<CoordinatorMessage>, out: &mut Outbox) {
@@ -303,9 +327,7 @@ impl Room {
         if self.overlay.poll_timeout().is_some_and(|due| due <= now) {
             let before = self.overlay.number();
             for (id, routes) in self.overlay.handle_timeout(now) {
-                if let Some(connection) = self.seats.get(&id).and_then(|seat| seat.connection) {
-                    out.send(connection, ToNode::Routes(routes));
-                }
+                self.send_routes(id, routes, out);
             }
             out.counters.plans += u64::from(self.overlay.number() != before);
         }

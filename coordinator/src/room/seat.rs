@@ -5,11 +5,12 @@ use std::net::{IpAddr, SocketAddr};
 
 use proto::control::{Member, Report};
 use proto::limits::{ADDRESSES, LINKS, SILENCES};
+use proto::meeting::{Meeting, Role};
 use proto::message::{CoordinatorMessage, MemberDetails};
 use proto::{NodeId, Quota, Span, Time, Version};
 
 use crate::outbox::{Connection, Outbox};
-use crate::token::Ban;
+use crate::token::{Ban, Grant};
 
 /// Four times what a node sends while its links keep changing.
 const MESSAGES_PER_SECOND: u32 = 20;
@@ -38,6 +39,11 @@ pub(crate) struct Seat {
     pub(crate) connection: Option<Connection>,
     /// What would withdraw the invite that it came by.
     pub(crate) invite: Ban,
+    /// What a policy knows it by, and what its invite makes it.
+    pub(crate) person: Ban,
+    pub(crate) role: Role,
+    /// The meeting as it was last told of it.
+    pub(crate) told: Option<Meeting>,
     pub(crate) heard: Time,
     pub(crate) spoke: Option<Time>,
     pub(crate) report: Report,
@@ -54,7 +60,7 @@ impl Seat {
         connection: Connection,
         mut member: Member,
         details: MemberDetails,
-        invite: Ban,
+        grant: &Grant,
     ) -> Self {
         let seen = member.address;
         member.claimed.retain(|&claimed| is_plausible(claimed, seen));
@@ -62,10 +68,13 @@ impl Seat {
         member.claimed.shrink_to_fit();
         Self {
             skeleton: member.profile.name.skeleton(),
+            person: Ban::of_key(&grant.room, member.key),
             member,
             details,
             connection: Some(connection),
-            invite,
+            invite: grant.invite,
+            role: grant.role,
+            told: None,
             heard: now,
             spoke: None,
             report: Report::default(),
@@ -74,6 +83,15 @@ impl Seat {
             mail: BTreeMap::new(),
             tunnel: Quota::new(TUNNEL_BYTES_PER_SECOND, TUNNEL_BURST),
         }
+    }
+
+    /// Its whole name.
+    pub(crate) fn name(&self) -> &str {
+        self.details
+            .introduction
+            .full_name
+            .as_ref()
+            .map_or(self.member.profile.name.as_str(), |name| name.as_str())
     }
 
     /// Sends a message, if the node is connected and its version has it.

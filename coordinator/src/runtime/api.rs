@@ -11,6 +11,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{delete, get, post};
 use axum::{Json, Router};
 use proto::control::Refusal;
+use proto::meeting::{HostAction, Meeting, Role};
 use proto::{Name, NodeId};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -41,6 +42,8 @@ struct InviteRequest {
     room: Name,
     #[serde(default)]
     expires: Lifetime,
+    #[serde(default)]
+    role: Role,
 }
 
 pub(super) fn router() -> Router<Arc<Driver>> {
@@ -48,6 +51,7 @@ pub(super) fn router() -> Router<Arc<Driver>> {
         .route("/api/rooms", get(list_rooms))
         .route("/api/rooms/{room}", get(show_room).delete(close_room))
         .route("/api/rooms/{room}/nodes/{id}", delete(remove_node))
+        .route("/api/rooms/{room}/meeting", get(show_meeting).post(act))
         .route("/api/bans", get(list_bans))
         .route("/api/bans/{id}", delete(lift_ban))
         .route("/api/invites", post(make_invite))
@@ -69,7 +73,7 @@ async fn show_room(State(driver): Shared, path: InPath<Name>) -> Result<Json<sna
 
 async fn close_room(State(driver): Shared, path: InPath<Name>) -> Result<StatusCode, Failure> {
     let Path(room) = path?;
-    let was_open = driver.with(|coordinator, _| coordinator.close_room(&room, &Refusal::RoomClosed));
+    let was_open = driver.with(|coordinator, now| coordinator.close_room(now, &room, &Refusal::RoomClosed));
     was_open.then_some(StatusCode::NO_CONTENT).ok_or_else(|| no_room(&room))
 }
 
@@ -78,7 +82,29 @@ async fn remove_node(State(driver): Shared, path: InPath<(Name, u16)>) -> Result
     if !driver.with(|coordinator, now| coordinator.remove(now, &room, NodeId::new(id))) {
         return Err(missing(format!("the room \"{room}\" has no node {id}; it may have left already")));
     }
-    save_bans(&driver, "removed").await
+    save(&driver, "removed").await
+}
+
+async fn show_meeting(State(driver): Shared, path: InPath<Name>) -> Result<Json<Meeting>, Failure> {
+    let Path(room) = path?;
+    driver.with(|coordinator, _| coordinator.meeting(&room)).map(Json).ok_or_else(|| no_room(&room))
+}
+
+async fn act(
+    State(driver): Shared,
+    path: InPath<Name>,
+    action: Result<Json<HostAction>, JsonRejection>,
+) -> Result<StatusCode, Failure> {
+    let (Path(room), Json(action)) = (path?, action?);
+    match driver
+        .with(|coordinator, now| coordinator.headcount(&room).map(|_| coordinator.act(now, &room, action)))
+    {
+        Some(true) => save(&driver, "done").await,
+        Some(false) => {
+            Err(missing(format!("the room \"{room}\" has no such person; they may have left already")))
+        }
+        None => Err(no_room(&room)),
+    }
 }
 
 async fn list_bans(State(driver): Shared) -> Json<Vec<Value>> {
@@ -95,23 +121,23 @@ async fn lift_ban(State(driver): Shared, path: InPath<String>) -> Result<StatusC
         return Err(missing("there is no such ban; they are listed at /api/bans"));
     }
     info!("lifted a ban");
-    save_bans(&driver, "lifted").await
+    save(&driver, "lifted").await
 }
 
-async fn save_bans(driver: &Arc<Driver>, done: &str) -> Result<StatusCode, Failure> {
+async fn save(driver: &Arc<Driver>, done: &str) -> Result<StatusCode, Failure> {
     let failure = |cause| {
         Failure(StatusCode::INTERNAL_SERVER_ERROR, format!("{done}, but only until a restart: {cause}"))
     };
-    driver.save_bans().await.map(|()| StatusCode::NO_CONTENT).map_err(failure)
+    driver.save().await.map(|()| StatusCode::NO_CONTENT).map_err(failure)
 }
 
 async fn make_invite(
     State(driver): Shared,
     request: Result<Json<InviteRequest>, JsonRejection>,
 ) -> Result<Json<Value>, Failure> {
-    let Json(InviteRequest { room, expires }) = request?;
+    let Json(InviteRequest { room, expires, role }) = request?;
     info!(room = room.as_str(), "made an invite");
-    let invite = driver.inviter.invite(room, expires);
+    let invite = driver.inviter.invite_as(role, room, expires);
     Ok(Json(json!({ "invite": invite.to_string(), "link": driver.inviter.link(&invite) })))
 }
 

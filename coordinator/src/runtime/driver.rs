@@ -9,13 +9,17 @@ use proto::invite::Invite;
 use proto::message::CoordinatorMessage;
 use proto::net::tunnel;
 use proto::{Name, Span, Time};
-use tokio::sync::{Notify, mpsc, oneshot};
+use tokio::sync::{Notify, mpsc, oneshot, watch};
 use tokio::time::Instant;
 use tracing::warn;
 
 use super::inviter::wall_clock;
+use super::webhook::WebhookSender;
 use super::{Inviter, ServerConfig, State, StateError};
 use crate::{Connection, Coordinator, Output, Settings};
+
+/// The least time between two saves, so that a room full of raised hands does not wear the disk.
+const SAVE_GAP: std::time::Duration = std::time::Duration::from_millis(100);
 
 /// The way to one node. Dropping it ends the session, once the queue has been sent.
 pub(super) struct SessionHandle {
@@ -28,6 +32,9 @@ struct Core {
     coordinator: Coordinator,
     sessions: HashMap<Connection, SessionHandle>,
     connections_made: u64,
+    webhooks: Option<WebhookSender>,
+    /// Marked whenever there is something to save.
+    unsaved: watch::Sender<()>,
 }
 
 /// What every task of a running coordinator shares.
@@ -48,8 +55,22 @@ impl Driver {
         let settings = Settings { planner, max_rooms, secret: state.secret().clone() };
         let mut coordinator = Coordinator::new(settings, Time::ORIGIN, wall_clock());
         coordinator.bans = state.bans()?;
+        // With Redis, a meeting may have gone on elsewhere since this file was written.
+        state
+            .policies()?
+            .into_iter()
+            .filter(|_| config.redis.is_none())
+            .for_each(|(room, policy)| coordinator.adopt(Time::ORIGIN, &room, policy));
+        let (webhooks, unsaved) =
+            (config.webhook.clone().map(WebhookSender::start), watch::Sender::default());
         let driver = Self {
-            core: Mutex::new(Core { coordinator, sessions: HashMap::new(), connections_made: 0 }),
+            core: Mutex::new(Core {
+                coordinator,
+                sessions: HashMap::new(),
+                connections_made: 0,
+                webhooks,
+                unsaved,
+            }),
             started: Instant::now(),
             deadline_is_nearer: Notify::new(),
             invite_file: config.invite_file.clone(),
@@ -118,15 +139,39 @@ impl Driver {
         self.inviter.default_invite(self.core().coordinator.bans.in_force())
     }
 
-    /// Keeps the bans for the next run, and replaces the invite in its file if they withdrew it.
+    /// How many webhooks have been given up, if any are sent.
+    pub(super) fn webhook_failures(&self) -> Option<u64> {
+        self.core().webhooks.as_ref().map(WebhookSender::failures)
+    }
+
+    /// Changes whenever a host has done something that should outlast a restart.
+    pub(super) fn unsaved(&self) -> watch::Receiver<()> {
+        self.core().unsaved.subscribe()
+    }
+
+    /// Saves what hosts do, for ever.
+    pub(super) async fn keep_saved(self: &Arc<Self>) {
+        let mut unsaved = self.unsaved();
+        while unsaved.changed().await.is_ok() {
+            self.save()
+                .await
+                .unwrap_or_else(|cause| warn!(%cause, "what a host did will not outlast a restart"));
+            tokio::time::sleep(SAVE_GAP).await;
+        }
+    }
+
+    /// Keeps the bans and the meetings for the next run, and replaces the invite in its file if it has been withdrawn.
     ///
     /// The writing has a thread of its own, so that a slow disk holds no call up.
-    pub(super) async fn save_bans(self: &Arc<Self>) -> Result<(), StateError> {
+    pub(super) async fn save(self: &Arc<Self>) -> Result<(), StateError> {
         let driver = self.clone();
         let save = move || {
             let state = driver.state.lock().expect("no write has panicked");
-            let bans = driver.core().coordinator.bans.clone();
-            state.save_bans(&bans).and_then(|()| driver.write_invite_file(&state))
+            let (bans, policies) =
+                driver.with(|coordinator, _| (coordinator.bans.clone(), coordinator.policies.all().clone()));
+            state.save_bans(&bans)?;
+            state.save_policies(&policies)?;
+            driver.write_invite_file(&state)
         };
         tokio::task::spawn_blocking(save).await.expect("no write panics")
     }
@@ -166,6 +211,8 @@ impl Core {
                 }
             }
             Output::Close(connection) => _ = self.sessions.remove(&connection),
+            Output::Notify(notice) => self.webhooks.iter().for_each(|webhooks| webhooks.send(&notice)),
+            Output::Save => self.unsaved.send_replace(()),
         }
     }
 }

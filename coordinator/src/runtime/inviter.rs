@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use proto::control::Token;
 use proto::invite::{COORDINATORS, Invite};
+use proto::meeting::Role;
 use proto::{Name, PublicKey, Span};
 use serde::Deserialize;
 
@@ -86,9 +87,14 @@ impl Inviter {
     }
 
     /// A new invite, unlike any other, so that it can be withdrawn alone.
-    pub fn invite(&self, room: Name, Lifetime(life): Lifetime) -> Invite {
+    pub fn invite(&self, room: Name, life: Lifetime) -> Invite {
+        self.invite_as(Role::Participant, room, life)
+    }
+
+    /// The same for a role.
+    pub fn invite_as(&self, role: Role, room: Name, Lifetime(life): Lifetime) -> Invite {
         let expires = life.map(|life| wall_clock() + life);
-        let token = self.secret.numbered_token(&room, expires, u32::from_le_bytes(random()));
+        let token = self.secret.token_for(role, &room, expires, u32::from_le_bytes(random()));
         self.wrap(room, token)
     }
 

@@ -4,6 +4,7 @@
 //! keeps the rooms that it has and opens none. If it alone is cut off, another may open the same room; when it
 //! then finds the lease taken, it sends that room's nodes to look for the new holder.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -18,6 +19,7 @@ use tracing::{info, warn};
 use super::driver::Driver;
 use super::state::random;
 use crate::bans::{BanList, Removal};
+use crate::policy::{KEPT, Policy};
 use crate::token::Ban;
 
 /// A dead coordinator's leases run out before its nodes notice that it has gone.
@@ -34,6 +36,11 @@ const CLAIM: &str = "
         if held[index] == 1 then redis.call('SET', lease, ARGV[1], 'PX', ARGV[2]) end
     end
     return held";
+
+/// Stores a meeting's policy, or deletes it, unless another holds the room's lease.
+const STORE: &str = "
+    if (redis.call('GET', KEYS[1]) or ARGV[1]) ~= ARGV[1] then return end
+    if ARGV[2] == '' then redis.call('DEL', KEYS[2]) else redis.call('SET', KEYS[2], ARGV[2], 'EX', ARGV[3]) end";
 
 /// Why a coordinator cannot share rooms. It never shows the URL, which may hold a password.
 #[derive(Debug, thiserror::Error)]
@@ -74,10 +81,15 @@ impl Leases {
         self.connection().is_some()
     }
 
-    /// Whether this coordinator may open the room.
-    pub(super) async fn acquire(&self, room: Name) -> bool {
+    /// If this coordinator may open the room, the policy that its last holder left.
+    pub(super) async fn acquire(&self, room: &Name) -> Option<Policy> {
         let settled = self.connection().as_ref().is_some_and(|&(_, from)| Instant::now() >= from);
-        settled && self.ask(&self.claim(&[room], LEASE)).await == Some(vec![true])
+        if !settled || self.ask::<Vec<bool>>(&self.claim(std::slice::from_ref(room), LEASE)).await? != [true]
+        {
+            return None;
+        }
+        let stored: Option<String> = self.ask(cmd("GET").arg(self.key("meeting", room))).await?;
+        Some(stored.and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default())
     }
 
     /// Lets the others have these rooms at once.
@@ -85,16 +97,20 @@ impl Leases {
         self.ask::<()>(&self.claim(rooms, Duration::from_millis(1))).await;
     }
 
-    /// Renews the leases and shares the bans, for ever.
+    /// Renews the leases and shares the bans and the meetings, for ever.
     pub(super) async fn maintain(&self, driver: &Arc<Driver>) {
-        let mut shared_bans = Default::default();
+        let (mut shared_bans, mut shared_policies, mut unsaved) =
+            (Default::default(), BTreeMap::new(), driver.unsaved());
         loop {
             if !self.is_up() && self.reconnect(LEASE).await.is_ok() {
                 info!("Redis is back");
+                shared_policies.values_mut().for_each(|policy| *policy = Policy::default());
             }
             self.renew(driver).await;
             self.share_bans(driver, &mut shared_bans).await;
-            tokio::time::sleep(RENEWAL).await;
+            self.share_policies(driver, &mut shared_policies).await;
+            tokio::time::sleep(RENEWAL / 10).await;
+            tokio::time::timeout(RENEWAL * 9 / 10, unsaved.changed()).await.ok();
         }
     }
 
@@ -102,7 +118,7 @@ impl Leases {
         let rooms = driver.rooms();
         let held: Vec<bool> = self.ask(&self.claim(&rooms, LEASE)).await.unwrap_or_default();
         for (room, _) in rooms.iter().zip(held).filter(|(_, held)| !held) {
-            driver.with(|coordinator, _| coordinator.close_room(room, &Refusal::Elsewhere));
+            driver.with(|coordinator, now| coordinator.close_room(now, room, &Refusal::Elsewhere));
         }
     }
 
@@ -123,12 +139,27 @@ impl Leases {
         *shared = ([all_bans.len(), all_removals.len()], ours);
         let driver = driver.clone();
         tokio::spawn(async move {
-            driver
-                .save_bans()
-                .await
-                .unwrap_or_else(|cause| warn!(%cause, "the bans will not outlast a restart"));
+            driver.save().await.unwrap_or_else(|cause| warn!(%cause, "the bans will not outlast a restart"));
         });
         Some(())
+    }
+
+    /// Stores each policy that is not as it was last `shared`.
+    async fn share_policies(&self, driver: &Driver, shared: &mut BTreeMap<Name, Policy>) -> Option<()> {
+        let ours = driver.with(|coordinator, _| coordinator.policies.all().clone());
+        let ended = shared.keys().filter(|room| !ours.contains_key(room));
+        for room in ours.keys().filter(|room| ours.get(room) != shared.get(room)).chain(ended) {
+            let json = ours.get(room).map(|policy| serde_json::to_string(policy).expect("it is plain data"));
+            let keys = [self.key("room", room), self.key("meeting", room)];
+            let values = (&self.holder, json.unwrap_or_default(), KEPT.as_secs() as u64);
+            self.ask::<()>(cmd("EVAL").arg(STORE).arg(keys.len()).arg(&keys).arg(values)).await?;
+        }
+        *shared = ours;
+        Some(())
+    }
+
+    fn key(&self, kind: &str, room: &Name) -> String {
+        format!("{}:{kind}:{room}", self.prefix)
     }
 
     /// Adds to a set, and gives all of it.
@@ -140,7 +171,7 @@ impl Leases {
     }
 
     fn claim(&self, rooms: &[Name], life: Duration) -> Cmd {
-        let leases: Vec<_> = rooms.iter().map(|room| format!("{}:room:{room}", self.prefix)).collect();
+        let leases: Vec<_> = rooms.iter().map(|room| self.key("room", room)).collect();
         cmd("EVAL")
             .arg(CLAIM)
             .arg(leases.len())

@@ -43,6 +43,9 @@ pub(super) fn render(driver: &Driver, leases: Option<&Leases>) -> prometheus::Re
         refusals.with_label_values(&[reason]).inc_by(count);
     }
     add(Box::new(refusals))?;
+    if let Some(failures) = driver.webhook_failures() {
+        counter("webhook_failures_total", "Webhooks given up, or dropped from a full queue.", failures)?;
+    }
     if let Some(leases) = leases {
         gauge("redis_up", "Whether Redis answered the last request.", leases.is_up().into())?;
     }

@@ -11,6 +11,7 @@ mod metrics;
 mod session;
 mod state;
 mod web;
+mod webhook;
 
 use std::future::pending;
 use std::io;
@@ -35,6 +36,7 @@ pub use self::leases::LeaseError;
 use self::leases::Leases;
 pub use self::state::{State, StateError};
 pub use self::web::{TokenChecker, Web, WebUrlError};
+pub use self::webhook::{Webhook, WebhookError};
 use crate::Settings;
 pub use crate::compat::Options;
 use crate::planner::Planner;
@@ -64,6 +66,8 @@ pub struct ServerConfig {
     pub trusted_proxies: Vec<ipnet::IpNet>,
     /// Where links for guests lead. A gateway must serve them there.
     pub web: Web,
+    /// Where to tell of rooms and of the people in them.
+    pub webhook: Option<Webhook>,
 }
 
 impl Default for ServerConfig {
@@ -78,6 +82,7 @@ impl Default for ServerConfig {
             max_connections: 5000,
             trusted_proxies: Vec::new(),
             web: Web::default(),
+            webhook: None,
         }
     }
 }
@@ -207,6 +212,7 @@ impl Server {
             _ = acceptor.run(&driver, &leases) => {}
             () = or_never(public.map(|(listener, site)| tcp::serve(listener, site))) => {}
             () = driver.run_timers() => {}
+            () = driver.keep_saved() => {}
             () = or_never(http.map(|(listener, router)| serve(listener, router, REQUEST_TIMEOUT))) => {}
             () = or_never(leases.as_ref().map(|leases| leases.maintain(&driver))) => {}
             () = shutdown => {}

@@ -116,10 +116,10 @@ impl Session {
                 .ok()
                 .filter(|room| coordinator.headcount(room).is_none())
         });
-        match unopened {
-            Some(room) => !leases.acquire(room).await,
-            None => false,
-        }
+        let Some(room) = unopened else { return false };
+        let Some(policy) = leases.acquire(&room).await else { return true };
+        self.driver.with(|coordinator, now| coordinator.adopt(now, &room, policy));
+        false
     }
 
     /// Never returns: the session lasts until the refusal has been written.
@@ -148,7 +148,9 @@ async fn write(
 ) {
     let mut permit = Some(permit);
     while let Some(message) = outgoing.recv().await {
-        permit.take_if(|_| matches!(message, CoordinatorMessage::V1(ToNode::Welcome(_))));
+        permit.take_if(|_| {
+            matches!(message, CoordinatorMessage::V1(ToNode::Welcome(_)) | CoordinatorMessage::Waiting)
+        });
         if sender.write(&message).await.is_err() {
             return;
         }

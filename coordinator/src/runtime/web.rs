@@ -55,6 +55,11 @@ impl TokenChecker {
     pub fn check(&self, token: &Token, key: PublicKey) -> Result<Name, Refusal> {
         self.0.with(|coordinator, now| coordinator.room_for(now, key, token))
     }
+
+    /// Logs and counts that somebody at this address was turned away.
+    pub fn refused(&self, address: std::net::IpAddr, why: &Refusal) {
+        self.0.with(|coordinator, now| coordinator.count_refusal(now, address, why));
+    }
 }
 
 impl fmt::Debug for TokenChecker {

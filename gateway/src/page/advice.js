@@ -9,9 +9,11 @@ export const ENDINGS = {
   withdrawn: ["This link has been withdrawn", "Ask the person who invited you for a new one."],
   room_full: ["The room is full", "Try again when somebody has left.", true],
   removed: ["You have been removed from the call", "If that was a mistake, ask the person who invited you to let you back in.", true],
+  locked: ["This call is locked", "Ask the person who invited you to unlock it.", true],
+  denied: ["You were not let in", "If that was a mistake, ask the person who invited you.", true],
   closed: ["The call has ended", "You can close this tab.", true],
   replaced: ["You have joined from another tab", "The call goes on there, so you can close this one.", true],
-  unsupported: ["This browser cannot make the call", "Open the link in a recent Chrome, Edge, Firefox or Safari."],
+  unsupported: ["This browser cannot make the call", "Open the link in a recent Chrome or Firefox."],
 };
 
 /** Reasons that the guest can mend, or wait out. */
@@ -23,6 +25,8 @@ export const PROBLEMS = {
   reconnecting: "The connection is lost. Reconnecting… If this lasts, check your internet connection.",
   no_media: "Sound cannot get through this network. Still trying… Another network, or turning a VPN off, may help.",
   autoplay: "Your browser has paused the sound. Click or tap anywhere to hear the call.",
+  muted_by_host: "A host has muted you. You can raise your hand, or write in the chat.",
+  mute_lifted: "You may speak again. Your microphone stays off until you unmute.",
   bad_link: "Your connection is poor. Moving closer to your Wi-Fi, or pausing downloads, may help.",
 };
 
@@ -43,7 +47,7 @@ export function microphoneAdvice({ name }) {
 /** What the guest must know of the call's privacy, if anything. With no `outsiders`, their own browser lacks the means. */
 export function privacyWarning(outsiders, required) {
   if (!outsiders) {
-    const cause = "this browser lacks end-to-end encryption. A recent Chrome, Edge, Firefox or Safari has it.";
+    const cause = "this browser lacks end-to-end encryption. A recent Chrome or Firefox has it.";
     return required ? `Nobody can hear you, because ${cause}` : `This call is not end to end, so its servers could listen: ${cause}`;
   }
   if (outsiders.length === 0) return "";

@@ -55,6 +55,9 @@ export const sealingKey = new Promise((resolve) => {
 /** Has the worker seal all speech, whoever cannot open it. */
 export const requireSealing = (required) => worker?.postMessage({ type: "require", required });
 
+/** Has the worker seal a message of chat, and send it. */
+export const sendChat = (text) => worker?.postMessage({ type: "chat", text });
+
 /** Whether a list shows each person once, so that nobody who gets keys can be hidden behind another. */
 function isSound({ me, people }) {
   const ids = [me, ...people].map(({ id }) => id);
@@ -63,8 +66,8 @@ function isSound({ me, people }) {
 }
 
 /**
- * `on` has `room` and `tracks` for those messages of the gateway's, `privacy` for the worker's, `connection` for each
- * new connection's audio tracks, `trouble` for why there is no sound just now (or null), and `ended`.
+ * `on` has `waiting`, `room` and `tracks` for those messages of the gateway's, `privacy` and `chat` for the worker's,
+ * `connection` for each new connection's audio tracks, `trouble` for why there is no sound just now (or null), and `ended`.
  */
 export class Call {
   #name;
@@ -73,7 +76,7 @@ export class Call {
   #peer;
   #microphone = null;
   #muted = false;
-  /** Whether it has been in the room, so that a loss is waited out. */
+  /** Whether it has been in the room or the lobby, so that a loss is waited out. */
   #admitted = false;
   #joined = false;
   #retryMs = FIRST_RETRY_MS;
@@ -149,6 +152,9 @@ export class Call {
         return this.#peer.setBitrate(message.bitrate).catch(() => {});
       case "ended":
         return message.reason === "busy" ? this.#lose("busy") : this.end(message.reason, message.detail);
+      case "waiting":
+        this.#admitted = true;
+        return this.#on.waiting();
       case "room":
       case "tracks":
         return this.#on[message.type](message);

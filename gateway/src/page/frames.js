@@ -25,8 +25,8 @@ const keys = Keyring.create().catch(() => null);
 let copies = [1];
 /** Lengths of runs of packets since the last report: those that came, those that did not, and so on. */
 let runs = [0];
-/** The list and the privacy as last seen, and the letters whose senders are not in the list. */
-let [listed, shown, early] = ["", "", []];
+/** The list, its names and the privacy as last seen, and the letters whose senders are not in the list. */
+let [listed, names, shown, early] = ["", new Map(), "", []];
 
 const timestampOf = (frame) => frame.getMetadata().rtpTimestamp ?? frame.timestamp;
 
@@ -77,7 +77,10 @@ self.onrtctransform = ({ transformer: { options, readable, writable } }) => {
 
 async function readMail(keyring, letters) {
   early = letters.filter(([from]) => !keyring.knows(from)).slice(-EARLY_LETTERS);
-  for (const [from, body] of letters) await keyring.receiveLetter(from, fromBase64(body));
+  for (const [from, body] of letters) {
+    const message = await keyring.receiveLetter(from, fromBase64(body));
+    if (message) postMessage({ toPage: { type: "chat", name: names.get(from), ...message } });
+  }
 }
 
 function showPrivacy({ privacy }) {
@@ -85,15 +88,16 @@ function showPrivacy({ privacy }) {
   shown = JSON.stringify(privacy);
 }
 
-/** Takes the gateway's messages, and the page's own `lost`. */
+/** Takes the gateway's messages, and the page's own `lost` and `chat`. */
 async function handle(message, keyring) {
   if (message.type === "sending") copies = message.copies;
   if (!keyring) return;
+  if (message.type === "chat") keyring.chat(message.text);
   if (message.type === "mail") await readMail(keyring, [...early, ...message.letters]);
   if (message.type !== "room" && message.type !== "lost") return;
   const list = JSON.stringify([message.me ?? {}, ...(message.people ?? [])].map(({ id, name, key }) => [id, name, key]));
   if (list === listed) return;
-  listed = list;
+  [listed, names] = [list, new Map(message.people?.map(({ id, name }) => [id, name]))];
   await keyring.setListeners(message.me, message.people);
   showPrivacy(keyring);
   await readMail(keyring, early);

@@ -2,16 +2,18 @@
 // node/src/seal, which gives the reason for each constant; docs/security.md has the protocol.
 
 import { concat, fromBase64, fromBigEndian, random, toBase64, toBigEndian, utf8 } from "./bytes.js";
+import { CHAT, CHAT_ACK, ChatChannel } from "./chat-channel.js";
 import { OpenKey, readHeader, SealKey } from "./sframe.js";
 
 const [SPEECH, LETTER] = [0x18, 0x19];
 const [KEY, KEY_ACK] = [0, 1];
 const [SWITCH_AFTER_MS, NOTICE_MS, UNSEALED_GRACE_MS, RESEND_AFTER_MS, RIDE_AFTER_MS] = [400, 1000, 5000, 1500, 250];
-const [DELIVERY_MS, REMEMBERED_MS, STALE_MS] = [300, 120000, 2500];
+const [DELIVERY_MS, CHAT_WAITS_MS, STALE_MS] = [300, 600000, 2500];
 /** How long a speaker's frames wait for a key that has not come. */
 const KEY_WAIT_MS = 200;
 const [BUSY_FRAMES, LETTERS_PER_FRAME] = [50, 4];
 const [PAYLOAD_BYTES, MAIL_BYTES, SECRET_BYTES, KEYS, REPLAY_WINDOW] = [320, 12000, 16, 8, 128];
+const PEERS = 400;
 
 const { subtle } = crypto;
 const now = () => performance.now();
@@ -47,6 +49,7 @@ class Peer {
   acks = [];
   due = 0;
   gone;
+  chat = new ChatChannel();
 
   constructor(shared, own, theirs, counter) {
     const baseKey = (from, to) => concat(utf8("turnwise letter 1"), shared, from, to);
@@ -103,6 +106,7 @@ export class Keyring {
   #owedSince = 0;
   #frames = 0;
   #ridden = 0;
+  #written = 0;
 
   /** It fails in a browser without X25519. */
   static async create() {
@@ -138,7 +142,7 @@ export class Keyring {
     }
     for (const [key, peer] of this.#peers) {
       peer.gone = keys.has(key) ? undefined : (peer.gone ?? now());
-      if (!(now() - peer.gone > REMEMBERED_MS)) continue;
+      if (peer.gone === undefined || this.#peers.size <= PEERS) continue;
       this.#firstCounter = Math.max(this.#firstCounter, peer.outgoing.counter);
       this.#peers.delete(key);
     }
@@ -185,6 +189,12 @@ export class Keyring {
     return [this.#current, ...this.#pending].filter((own) => own.holders.get(key) === false).map(({ id, secret }) => note(KEY, id, secret));
   }
 
+  /** Sends a message of chat to everybody. Those who have just gone get it if they come back. */
+  chat(text) {
+    this.#written++;
+    for (const peer of this.#peers.values()) if (!(now() - peer.gone > CHAT_WAITS_MS)) peer.chat.write(this.#written, text);
+  }
+
   /** The letters to send now, each as its recipient's id and its body. */
   pollMail() {
     this.#review();
@@ -198,13 +208,14 @@ export class Keyring {
         notes.push(...this.#owedTo(key));
         peer.due = now() + RESEND_AFTER_MS;
       }
+      notes.push(...peer.chat.poll().map((parts) => note(...parts)));
       for (const each of notes) bytes += each.length + 20;
       letters.push(...notes.map(async (each) => [id, await peer.outgoing.seal(each)]));
     }
     return Promise.all(letters);
   }
 
-  /** Takes a letter, whichever way it came. One that is not its sender's is dropped. */
+  /** Takes a letter, whichever way it came. One that is not its sender's is dropped. Gives any new chat in it. */
   async receiveLetter(from, letter) {
     const key = this.#roster.get(from);
     const peer = this.#peers.get(key);
@@ -214,6 +225,8 @@ export class Keyring {
     if (kind === KEY && content.length === SECRET_BYTES) peer.addKey(number, content);
     const own = [this.#current, ...this.#pending].find((each) => each.id === number && each.holders.has(key));
     if (kind === KEY_ACK) own?.holders.set(key, true);
+    if (kind === CHAT_ACK) peer.chat.acknowledged(number);
+    if (kind === CHAT) return peer.chat.read(number, content);
   }
 
   /** The payload to send for a frame of the guest's own speech. */

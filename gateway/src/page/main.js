@@ -1,8 +1,11 @@
-// The page's three screens, before, during and after the call, and its controls.
+// The page's screens, before the call, in the lobby, during and after, and its controls.
 
 import { ENDINGS, microphoneAdvice, PROBLEMS, privacyWarning } from "./advice.js";
 import { Call, checkLink, requireSealing, sealingKey } from "./call.js";
+import { showMessage } from "./chat.js";
+import { chime } from "./chime.js";
 import { Loudspeaker, Microphone } from "./devices.js";
+import { showMeeting, wireMeeting, withStanding } from "./meeting.js";
 import { People } from "./people.js";
 import { preferences } from "./storage.js";
 
@@ -10,15 +13,15 @@ const $ = (id) => document.getElementById(id);
 const nameField = $("form").elements.namedItem("name");
 
 let microphone, loudspeaker, call, wakeLock;
-/** Whether the guest has muted, and whether they are holding the microphone open even so. */
-let [muted, pushing] = [false, false];
+/** Whether the guest has muted, whether they are holding the microphone open even so, and whether a host has muted them. */
+let [muted, pushing, silenced] = [false, false, false];
 /** Those who cannot open sealed speech; null if the guest is one of them. */
 let outsiders = null;
 /** What is wrong in the call, the most pressing first. */
-const troubles = { connection: null, autoplay: null, microphone: null, link: null };
+const troubles = { connection: null, autoplay: null, microphone: null, host: null, link: null };
 
 function showScreen(name) {
-  for (const id of ["before", "during", "after"]) $(id).hidden = id !== name;
+  for (const id of ["before", "waiting", "during", "after"]) $(id).hidden = id !== name;
   if (name === "during") $("settings-title").after($("sound"));
   else $("problem").before($("sound"));
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
@@ -85,7 +88,17 @@ function microphoneChanged(error) {
   microphone.showLevel();
 }
 
+/** A host's mute closes the microphone, and its end does not open it. */
+function setSilenced(now) {
+  if (now === silenced) return;
+  [silenced, muted, pushing, $("mute").disabled, $("push").disabled] = [now, true, false, now, now];
+  setTrouble("host", now ? PROBLEMS.muted_by_host : PROBLEMS.mute_lifted);
+  applyMicrophone();
+}
+
 function toggleMute() {
+  if (silenced) return;
+  setTrouble("host", null);
   muted = !muted && Boolean(microphone.track);
   if (!muted) microphone.open().catch(microphoneChanged);
   $("news").textContent = muted ? "Muted" : "Microphone on";
@@ -94,7 +107,8 @@ function toggleMute() {
 
 /** Push to talk leaves the microphone muted when it ends. */
 function push(held) {
-  if (held === pushing) return;
+  if (held === pushing || silenced) return;
+  setTrouble("host", null);
   [pushing, muted] = [held, true];
   if (held) microphone.open().catch(microphoneChanged);
   applyMicrophone();
@@ -109,13 +123,16 @@ async function keepAwake() {
   if (call && !document.hidden) wakeLock = await navigator.wakeLock?.request().catch(() => null);
 }
 
-function showRoom(people, { me, people: others }) {
+function showRoom(people, room) {
+  const [me, ...others] = [room.me, ...room.people].map((person) => withStanding(person, room));
   if ($("during").hidden) {
     showScreen("during");
     $("room").focus();
     keepAwake();
   }
   people.show(me, others);
+  showMeeting(room);
+  setSilenced(me.silenced);
   $("count").textContent = others.length ? `${others.length + 1} people` : "Only you so far";
   $("recorded").hidden = !others.some(({ recording }) => recording);
   setTrouble("link", me.bad_link ? PROBLEMS.bad_link : null);
@@ -136,11 +153,19 @@ async function join(event) {
   $("problem").textContent = "";
   const people = new People({
     volume: (id, volume) => loudspeaker.setVolume(id, volume),
-    presence: ({ name, recording }, isThere) => ($("news").textContent = `${name} ${isThere ? "joined" : "left"}${isThere && recording ? ", and is recording" : ""}`),
+    presence: ({ name, recording }, isThere) => {
+      $("news").textContent = `${name} ${isThere ? "joined" : "left"}${isThere && recording ? ", and is recording" : ""}`;
+      chime(isThere);
+    },
   });
   call = new Call(nameField.value, {
     room: (room) => showRoom(people, room),
+    waiting: () => {
+      showScreen("waiting");
+      $("waiting").querySelector("h1").focus();
+    },
     privacy: showPrivacy,
+    chat: showMessage,
     connection: play,
     tracks: ({ speakers }) => loudspeaker.setSpeakers(speakers),
     trouble: (reason) => setTrouble("connection", PROBLEMS[reason]),
@@ -178,7 +203,8 @@ function wireControls() {
   $("settings").onclose = () => microphone.showLevel();
   $("require").onchange = applyPrivacy;
   $("sealed").onclick = () => $("safety").showModal();
-  $("leave").onclick = () => call.end("left");
+  $("leave").onclick = $("give-up").onclick = () => call.end("left");
+  wireMeeting((message) => call.send(message));
   document.onkeydown = document.onkeyup = handleKey;
   document.onclick = () => troubles.autoplay && play();
   document.onvisibilitychange = keepAwake;
@@ -193,7 +219,7 @@ async function start() {
   nameField.value ||= preferences.get("name") ?? "";
   wireControls();
   const [{ room, reason }, key] = await Promise.all([checkLink(), sealingKey]);
-  outsiders = key ? [] : null;
+  [outsiders, $("open-chat").hidden] = [key ? [] : null, !key];
   $("require").checked ||= Boolean(preferences.get("require"));
   applyPrivacy();
   $("invited").textContent = room ? `You are invited to the room “${room}”.` : "";

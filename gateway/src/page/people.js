@@ -1,12 +1,18 @@
 // The list of who is in the call. Names are only ever text.
 
+import { hostButtons } from "./meeting.js";
+
 const [list, template] = ["people", "person"].map((id) => document.getElementById(id));
 
 /** Each state that shows beside a name: when it holds, its words, and its colour. */
 const TAGS = [
   [(person) => person.isMe, "You"],
+  [(person) => person.host, "Host"],
+  [(person) => person.hand, ({ hand }) => `Hand ${hand}`, "raised"],
   [(person) => person.speaking, "Speaking", "good"],
-  [(person) => person.muted, "Muted"],
+  [(person) => person.silenced, "Muted by a host"],
+  [(person) => person.muted && !person.silenced && !person.deafened, "Muted"],
+  [(person) => person.deafened, "Not listening"],
   [(person) => person.recording, "Recording", "alarm"],
   [(person) => person.bad_link, "Poor connection", "warning"],
 ];
@@ -24,7 +30,9 @@ export class People {
   /** Items stay for as long as their people do, so that focus and open sliders survive. */
   show(me, others) {
     const isFirst = this.#items.size === 0;
-    const people = [{ ...me, isMe: true }, ...others.toSorted((one, other) => one.name.localeCompare(other.name))];
+    // Raised hands come first, in their order.
+    const order = (one, other) => (one.hand || 1e3) - (other.hand || 1e3) || one.name.localeCompare(other.name);
+    const people = [{ ...me, isMe: true }, ...others.toSorted(order)];
     for (const [id, { item, person }] of this.#items) {
       if (people.some((each) => each.id === id && each.name === person.name && each.key === person.key)) continue;
       item.remove();
@@ -57,7 +65,10 @@ export class People {
 }
 
 function update(item, person) {
-  const tag = ([, textContent, colour = ""]) => Object.assign(document.createElement("span"), { textContent, className: `tag ${colour}` });
+  const tag = ([, words, colour = ""]) => Object.assign(document.createElement("span"), { textContent: words.call?.(null, person) ?? words, className: `tag ${colour}` });
+  const [actions, buttons] = [item.querySelector(".actions"), hostButtons(person)];
+  // A button that stays keeps the focus, and a press that has begun.
+  if (actions.textContent !== buttons.map(({ textContent }) => textContent).join("")) actions.replaceChildren(...buttons);
   item.classList.toggle("speaking", person.speaking);
   item.querySelector(".tags").replaceChildren(...TAGS.filter(([holds]) => holds(person)).map(tag));
 }

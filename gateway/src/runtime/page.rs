@@ -32,8 +32,8 @@ const MESSAGES: Quota = Quota::new(40, Span::secs(10));
 
 pub(super) fn routes() -> Router {
     files(
-        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "devices.js" "frames.js" "keyring.js" "peer.js"
-        "people.js" "red.js" "sdp.js" "sframe.js" "storage.js"],
+        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "chat.js" "chat-channel.js" "chime.js" "devices.js" "frames.js" "keyring.js" "peer.js"
+        "meeting.js" "people.js" "red.js" "sdp.js" "sframe.js" "storage.js"],
     )
 }
 

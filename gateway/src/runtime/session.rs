@@ -1,7 +1,7 @@
 //! One guest's visit: checks the token, and then joins the page, the leg and a node of the guest's own.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
@@ -56,7 +56,7 @@ struct Session<'a> {
 
 impl Gateway {
     pub(super) async fn serve(self: Arc<Self>, mut page: Page, client: Client) {
-        let ending = match timeout(2 * REQUEST_TIMEOUT, self.greet(&mut page)).await {
+        let ending = match timeout(2 * REQUEST_TIMEOUT, self.greet(&mut page, client.ip)).await {
             Ok(Some(Ok((config, join)))) => {
                 let Client { ip, .. } = client;
                 drop(client);
@@ -72,9 +72,9 @@ impl Gateway {
     }
 
     /// Reads the first two messages. Nothing is made for a call until the first has shown a good token.
-    async fn greet(&self, page: &mut Page) -> Option<Result<((Invite, Identity), Join), ToPage>> {
+    async fn greet(&self, page: &mut Page, ip: IpAddr) -> Option<Result<((Invite, Identity), Join), ToPage>> {
         let FromPage::Hello(hello) = page.read_message().await? else { return None };
-        let admitted = match self.check(hello) {
+        let admitted = match self.check(hello, ip) {
             Ok(admitted) => admitted,
             Err(reason) => return Some(Err(reason.into())),
         };
@@ -83,14 +83,16 @@ impl Gateway {
         Some(Ok((admitted, join)))
     }
 
-    fn check(&self, Hello { invite, secret, pass }: Hello) -> Result<(Invite, Identity), Reason> {
+    fn check(&self, Hello { invite, secret, pass }: Hello, ip: IpAddr) -> Result<(Invite, Identity), Reason> {
         let invite: Invite = invite.parse().map_err(|_| Reason::Damaged)?;
         let seed = digest(&SHA256, &[b"turnwise guest", &secret.0[..]].concat());
         let identity = Identity::from_seed(seed.as_ref().try_into().expect("a SHA-256 has 32 bytes"));
         let check = |token: Token| self.tokens.check(&token, identity.public()).map(|room| (room, token));
         let by_pass = pass.and_then(|pass| check(Token(pass.0)).ok());
-        let (room, token) =
-            by_pass.map_or_else(|| check(invite.token), Ok).map_err(|why| Reason::from(&why))?;
+        let (room, token) = by_pass
+            .map_or_else(|| check(invite.token), Ok)
+            .inspect_err(|why| self.tokens.refused(ip, why))
+            .map_err(|why| Reason::from(&why))?;
         Ok((Invite { coordinators: self.coordinators.clone(), key: self.key, room, token }, identity))
     }
 
@@ -123,6 +125,7 @@ impl Gateway {
         let successor = tokio::select! {
             outcome = &mut call => return Err(match outcome {
                 Err(node::runtime::Error::Refused(refusal)) => Reason::from(&refusal).into(),
+                Err(node::runtime::Error::Dismissed(dismissal)) => Reason::from(dismissal).into(),
                 _ => Reason::Busy.into(),
             }),
             Ok(successor) = replaced => Some(successor),
@@ -191,6 +194,8 @@ impl Session<'_> {
     fn obey(&mut self, message: FromPage) {
         match message {
             FromPage::Mute { muted } => self.node.request(Request::Mute(muted)),
+            FromPage::Hand { raised } => self.node.request(Request::Hand(raised)),
+            FromPage::Host { act } => self.node.request(Request::Host(act)),
             FromPage::Mail { letters } => {
                 self.node.request(Request::Mail(letters.into_iter().map(Into::into).collect()))
             }
@@ -201,13 +206,14 @@ impl Session<'_> {
 
     fn pass_on(&mut self, event: Event) -> Result<(), LegError> {
         match event {
-            Event::Frame { speaker, frame } => self.leg.handle_frame(Instant::now(), speaker, frame),
+            Event::Frame { speaker, frame } => self.leg.handle_frame(Instant::now(), speaker, frame)?,
             Event::Mail(letters) => {
-                self.page.tell(ToPage::Mail { letters: letters.into_iter().map(Into::into).collect() });
-                Ok(())
+                self.page.tell(ToPage::Mail { letters: letters.into_iter().map(Into::into).collect() })
             }
-            _ => Ok(()),
+            Event::Waiting => self.page.tell(ToPage::Waiting),
+            _ => {}
         }
+        Ok(())
     }
 
     fn show_room(&mut self) {
@@ -219,7 +225,7 @@ impl Session<'_> {
         if let Some(view) =
             RoomView::of(&snapshot, self.name.as_str()).filter(|view| self.shown.as_ref() != Some(view))
         {
-            self.page.tell(ToPage::Room(self.shown.insert(view).clone()));
+            self.page.tell(ToPage::Room(self.shown.insert(view).clone().into()));
         }
     }
 }

@@ -36,10 +36,9 @@ impl Call {
         self.kill(site);
         let mut settings = self.setup.node_settings(&self.scenario, site);
         change(&mut settings);
-        let room: Name = "lab".parse().expect("a plain word is a name");
         let host = &mut self.hosts[site];
         host.key = host::key_for(site, &mut self.rng);
-        let node = Node::new(settings, secret().token(&room, None), host.clock(self.now));
+        let node = Node::new(settings, secret().token(&room(), None), host.clock(self.now));
         // Nothing in a simulation is secret, and each start has a key of its own.
         host.node.insert(node).seed_keys(&host.key.0);
         self.dial(site, Span::ZERO);
@@ -67,6 +66,16 @@ impl Call {
     /// Gives a site's node a command, as its user would.
     pub fn command(&mut self, site: usize, command: Command) {
         self.with_node(site, |node, time| node.handle_command(time, command));
+    }
+
+    /// The same for any request.
+    pub fn request(&mut self, site: usize, request: node::Request) {
+        self.with_node(site, |node, time| node.handle_request(time, request));
+    }
+
+    /// Acts as a host would, if the coordinator is running.
+    pub fn host(&mut self, action: proto::meeting::HostAction) {
+        self.with_coordinator(|coordinator, time| _ = coordinator.act(time, &room(), action));
     }
 
     /// Freezes a site's node. Its packets wait for it, and its sound is lost.
@@ -140,4 +149,8 @@ impl Call {
     pub fn network(&mut self) -> &mut Network {
         &mut self.network
     }
+}
+
+fn room() -> Name {
+    "lab".parse().expect("a plain word is a name")
 }

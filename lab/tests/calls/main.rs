@@ -10,6 +10,7 @@ mod echo;
 mod equalizing;
 mod failures;
 mod harness;
+mod hosting;
 mod latency;
 mod meeting;
 mod microphones;

@@ -135,3 +135,14 @@ fn a_coordinator_that_shows_one_node_another_key_is_given_away_by_the_safety_cod
     call.run_until(Span::ZERO);
     assert!(privacy(&call, WEST) != privacy(&call, EAST) && privacy(&call, EAST) == privacy(&call, HUB));
 }
+
+#[test]
+fn one_who_has_lost_the_coordinator_stays_a_listener_for_speakers_who_have_no_link_to_them() {
+    let mut call = humming(room(20, |a, b| 10.0 + 3.0 * a.abs_diff(b) as f64), plain());
+    let name = |site: usize| format!("site-{site}");
+    let listener = (2..20).find(|&site| peer(&call, EAST, &name(site)).link.is_none()).unwrap();
+    call.network().cut(listener, WEST);
+    wait(&mut call, 20.0);
+    assert!(!call.status(listener).unwrap().coordinated);
+    assert!(peer(&call, EAST, &name(listener)).link.is_none());
+}

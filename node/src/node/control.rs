@@ -60,6 +60,11 @@ impl Node {
                 self.room.add_details(details);
             }
             CoordinatorMessage::Mail(letters) => self.receive_mail(now, letters),
+            CoordinatorMessage::Meeting(meeting) => self.follow_meeting(meeting),
+            CoordinatorMessage::Waiting => {
+                self.room.waiting = true;
+                self.events.push_back(Event::Waiting);
+            }
             _ => {}
         }
         self.update_listeners(now);
@@ -70,7 +75,10 @@ impl Node {
         match message {
             ToNode::Welcome(welcome) => {
                 self.events.push_back(Event::Welcomed { room: welcome.room.clone(), id: welcome.id });
-                self.room.enter(now, welcome).into_iter().for_each(|member| self.add_member(now, member));
+                self.room.enter(now, welcome).into_iter().for_each(|member| _ = self.add_member(now, member));
+                if self.room.version == Version::V1 {
+                    self.follow_meeting(Default::default());
+                }
                 self.review(now);
             }
             ToNode::Refused(refusal) => {
@@ -80,7 +88,12 @@ impl Node {
                     everybody.into_iter().for_each(|id| self.unlink(id));
                 }
             }
-            ToNode::Joined(member) => self.add_member(now, member),
+            ToNode::Joined(member) => {
+                let is_person = !member.profile.relay;
+                if self.add_member(now, member) && is_person {
+                    self.ring(true);
+                }
+            }
             ToNode::Left(id) => {
                 self.room.forget_details(id);
                 self.remove_member(id);
@@ -92,9 +105,16 @@ impl Node {
         }
     }
 
-    fn add_member(&mut self, now: Time, member: Member) {
+    fn ring(&mut self, is_join: bool) {
+        if self.settings.chimes && !self.mixer.deafened {
+            self.chime.ring(is_join);
+        }
+    }
+
+    /// Whether the member is new to the list.
+    fn add_member(&mut self, now: Time, member: Member) -> bool {
         if Some(member.id) == self.room.me() {
-            return;
+            return false;
         }
         self.room.displaced_by(&member).into_iter().for_each(|id| self.remove_member(id));
         if self.neighbours.get(member.id).is_some() {
@@ -103,9 +123,9 @@ impl Node {
         if let Some(keyring) = &mut self.keyring {
             keyring.resend_keys(now, member.id);
         }
-        if self.room.add(member.clone()) {
-            self.events.push_back(Event::Joined(member));
-        }
+        let is_new = self.room.add(member.clone());
+        self.events.extend(is_new.then_some(Event::Joined(member)));
+        is_new
     }
 
     pub(super) fn remove_member(&mut self, id: NodeId) {
@@ -116,7 +136,12 @@ impl Node {
         self.passthrough.forget(id);
         self.mixer.forget(id);
         self.equalizer.forget(id);
-        self.events.extend(self.room.remove(id).map(Event::Left));
+        self.talk.forget(id);
+        let Some(member) = self.room.remove(id) else { return };
+        if !member.profile.relay {
+            self.ring(false);
+        }
+        self.events.push_back(Event::Left(member));
     }
 
     pub(super) fn unlink(&mut self, id: NodeId) {

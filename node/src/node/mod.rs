@@ -1,6 +1,7 @@
 //! [`Node`], the state machine that joins the parts of this crate.
 
 mod control;
+mod meeting;
 mod report;
 mod review;
 mod sealing;
@@ -9,10 +10,13 @@ mod speech;
 
 use std::collections::VecDeque;
 
-use proto::audio::Block;
+use proto::audio::{Block, SILENCE};
 use proto::control::{ToCoordinator, Token};
+use proto::message::NodeMessage;
 use proto::{NodeId, Span, Time};
 
+use crate::chat::Transcript;
+use crate::chime::Chime;
 use crate::equalize::Equalizer;
 use crate::interface::{Event, LastHop, Latency, Output, Request};
 use crate::link::Neighbours;
@@ -22,6 +26,7 @@ use crate::room::Room;
 use crate::route::Router;
 use crate::seal::Keyring;
 use crate::settings::Settings;
+use crate::talk::Talk;
 use crate::voice::{FrameSource, VoiceEncoder};
 
 /// What a browser usually adds before it sends a frame, and with its jitter buffer after it gets one.
@@ -68,6 +73,11 @@ pub struct Node {
     passthrough: Passthrough,
     equalizer: Equalizer,
     mixer: Mixer,
+    /// The latest block of the others' voices, without any chime.
+    pub(crate) mix: Block,
+    chime: Chime,
+    talk: Talk,
+    chat: Transcript,
     latency: Latency,
     last_hop: LastHop,
     outputs: VecDeque<Output>,
@@ -91,6 +101,10 @@ impl Node {
             streams: Streams::default(),
             equalizer: Equalizer::new(settings.equalize),
             mixer: Mixer::new(),
+            mix: SILENCE,
+            chime: Chime::default(),
+            talk: Talk::default(),
+            chat: Transcript::default(),
             latency: Latency::default(),
             last_hop: LastHop::default(),
             outputs: VecDeque::new(),
@@ -102,9 +116,9 @@ impl Node {
     }
 
     /// Does what the user asks.
-    pub fn handle_request(&mut self, _now: Time, request: Request) {
+    pub fn handle_request(&mut self, now: Time, request: Request) {
         match request {
-            Request::Mute(muted) => self.voice.muted = muted,
+            Request::Mute(muted) => self.set_muted(muted),
             Request::Deafen(deafened) => self.mixer.deafened = deafened,
             Request::Volume(speaker, volume) => self.mixer.set_volume(speaker, volume),
             Request::LastHop(hop) => {
@@ -112,6 +126,9 @@ impl Node {
                 self.handle_latency(Latency::new(hop.delay + REMOTE_CAPTURE, hop.delay + REMOTE_PLAYOUT));
             }
             Request::Mail(letters) => self.send_mail(letters),
+            Request::Chat(text) => self.write_chat(now, text),
+            Request::Hand(raised) => self.tell_coordinator(NodeMessage::Hand(raised)),
+            Request::Host(action) => self.tell_coordinator(NodeMessage::Host(action)),
             Request::Leave => self.outputs.push_back(Output::Control(ToCoordinator::Bye.into())),
         }
     }

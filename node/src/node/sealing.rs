@@ -7,7 +7,7 @@ use proto::{SealingKey, Time, Version};
 use super::Node;
 use super::speech::Arrival;
 use crate::frame::STALE;
-use crate::interface::{Event, Output};
+use crate::interface::Event;
 use crate::seal::{Keyring, Listener, Unopened, is_sealed};
 use crate::settings::Sealing;
 
@@ -68,21 +68,22 @@ impl Node {
     }
 
     pub(super) fn send_mail(&mut self, letters: Vec<Letter>) {
-        if self.room.takes_extensions() && !letters.is_empty() {
-            self.outputs.push_back(Output::Control(NodeMessage::Mail(letters)));
+        if !letters.is_empty() {
+            self.tell_coordinator(NodeMessage::Mail(letters));
         }
     }
 
     pub(super) fn receive_mail(&mut self, now: Time, letters: Vec<Letter>) {
         match &mut self.keyring {
             Some(keyring) => {
-                letters.iter().for_each(|letter| _ = keyring.receive_letter(letter.peer, &letter.body))
+                letters.iter().for_each(|letter| _ = keyring.receive_letter(now, letter.peer, &letter.body))
             }
             None if matches!(self.settings.sealing, Sealing::Remote(_)) => {
                 self.events.push_back(Event::Mail(letters))
             }
             None => {}
         }
+        self.read_chat();
         self.open_waiting(now);
     }
 

@@ -23,6 +23,7 @@ impl Node {
                     full_name,
                     presence,
                     sealing_key: self.room.sealing_key(member),
+                    talked: self.talk.talked(member.id),
                 },
             )
         });
@@ -35,6 +36,12 @@ impl Node {
             pass: self.room.me().map(|_| self.room.token.clone()),
             presence: self.presence(),
             privacy: self.keyring.as_ref().and_then(|keyring| keyring.privacy.clone()),
+            waiting: self.room.waiting,
+            meeting: self.room.meeting.clone(),
+            chat: self.chat.messages.clone(),
+            talked: self.room.me().map(|me| self.talk.talked(me)).unwrap_or_default(),
+            collision: self.talk.collision(now),
+            collisions: self.talk.collisions,
             details: details.collect(),
         }
     }

@@ -60,6 +60,7 @@ impl Node {
         self.voice.spoke = self.voice.spoke.max(Some(frame.captured));
         let me = frame.speaker;
         let hangover = frame.is_hangover();
+        self.events.extend(self.talk.observe(now, me, &frame).map(Event::Collision));
         self.events.push_back(Event::Spoke {
             number: Serial::of(frame.number),
             captured: frame.captured,
@@ -105,9 +106,11 @@ impl Node {
             }
             self.events.push_back(event);
         }
-        let mix = self.mixer.mix(self.streams.tracks());
-        self.voice.microphone.played(&mix);
-        mix
+        self.mix = self.mixer.mix(self.streams.tracks());
+        let mut block = self.mix;
+        self.chime.add_to(&mut block);
+        self.voice.microphone.played(&block);
+        block
     }
 
     /// Hands over the frames that are due at a listener that takes them undecoded.
@@ -145,7 +148,8 @@ impl Node {
         if (now - sent).abs() + Span::ms(frame.age_ms.into()) > STALE {
             return;
         }
-        let speaks = self.room.member(speaker).is_some_and(|member| !member.profile.relay);
+        let speaks = self.room.member(speaker).is_some_and(|member| !member.profile.relay)
+            && !self.room.is_muted(speaker);
         let is_suspect = |id| self.neighbours.get(id).is_none_or(|link| link.is_suspect(now));
         let (number, first) =
             match speaks.then(|| self.router.check(now, from, speaker, frame.number, is_suspect)) {
@@ -179,6 +183,9 @@ impl Node {
 
     /// Hands the first copy of a frame, opened, to playout.
     pub(super) fn play(&mut self, now: Time, Arrival { frame, second }: Arrival) {
+        let collision =
+            self.room.me().and_then(|me| self.talk.observe(now + self.latency.output, me, &frame));
+        self.events.extend(collision.map(Event::Collision));
         if self.decodes() {
             self.streams.of(frame.speaker, &self.settings).receive(now, frame, true, second);
         } else {

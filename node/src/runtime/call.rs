@@ -14,7 +14,7 @@ use super::driver::{Driver, RemoteInput};
 use super::error::Error;
 use super::net::{Network, SharedSocket, Task};
 use super::observers::Observers;
-use super::recording::{Recorder, Tracer};
+use super::recording::{ChatLog, Recorder, Tracer};
 use super::sound::SoundIo;
 use crate::{Delivery, EncodedFrame, Event, Latency, Node, Request, Snapshot, Status};
 
@@ -81,6 +81,7 @@ impl Call {
         observers.tracer = config.trace.as_deref().map(Tracer::start).transpose()?;
         let record = |folder| Recorder::start(folder, &settings.profile.name);
         observers.recorder = config.record.as_deref().map(record).transpose()?;
+        observers.chat_log = config.record.as_deref().map(ChatLog::start).transpose()?;
         settings.profile.recording |= observers.recorder.is_some();
 
         let sound = match settings.delivery {

@@ -32,7 +32,7 @@ pub struct CallConfig {
     pub loudspeaker: Option<Box<dyn Loudspeaker>>,
     /// Your own processing between the microphone and the node.
     pub stage: Option<Box<dyn Stage>>,
-    /// The folder to save the mix and each speaker's track in. The room is told.
+    /// The folder to save the mix, each speaker's track and the chat in. The room is told.
     pub record: Option<PathBuf>,
     /// The folder to save each link's delays and losses in.
     pub trace: Option<PathBuf>,

@@ -116,17 +116,12 @@ impl Driver {
             if let (Event::Welcomed { .. }, Some(loudspeaker)) = (&event, &mut self.sound.loudspeaker) {
                 loudspeaker.admitted()?;
             }
-            self.observers.tell(&event, &self.node);
+            self.observers.tell(self.clock.now(), &event, &self.node);
         }
         Ok(())
     }
 
     fn apply(&mut self, input: RemoteInput) {
-        if let (RemoteInput::Request(Request::Mute(muted)), Some(recorder)) =
-            (&input, &mut self.observers.recorder)
-        {
-            recorder.muted = *muted;
-        }
         match input {
             RemoteInput::Request(request) => self.node.handle_request(self.clock.now(), request),
             RemoteInput::Frame(frame) => self.node.handle_frame(self.clock.now(), frame),

@@ -3,6 +3,7 @@
 use std::io;
 
 use proto::control::Refusal;
+use proto::meeting::Dismissal;
 use proto::net::{BindError, DialError, StreamError};
 
 /// Why a call did not start, or did not end well.
@@ -40,6 +41,9 @@ pub enum Error {
     /// The coordinator would not let the node in, or put it out.
     #[error(transparent)]
     Refused(#[from] Refusal),
+    /// A host would not let the node in, put it out, or ended the call.
+    #[error(transparent)]
+    Dismissed(#[from] Dismissal),
     /// The two do not understand each other.
     #[error(transparent)]
     Protocol(#[from] StreamError),

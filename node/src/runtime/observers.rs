@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::io;
 
 use proto::audio::Block;
+use proto::meeting::Meeting;
 use proto::{Name, NodeId, Span, Time};
 use tokio::sync::{mpsc, watch};
 use tracing::{info, warn};
 
-use super::recording::{Recorder, Tracer};
+use super::recording::{ChatLog, Recorder, Tracer};
 use crate::{Advice, Event, Node, Snapshot, Status};
 
 /// The same advice is logged no more often than this.
@@ -18,14 +19,17 @@ const ADVICE_PERIOD: Span = Span::secs(60);
 pub(super) struct Observers {
     pub(super) status: watch::Sender<Status>,
     pub(super) snapshot: watch::Sender<Snapshot>,
-    /// Whether the node has ever been let in. Until then there is no call to record.
-    admitted: bool,
+    /// When the node was first let in. Until then there is no call to record.
+    admitted: Option<Time>,
+    /// The meeting as it was last logged.
+    meeting: Meeting,
     pub(super) quiet: bool,
     cut_off: bool,
     /// When each advice was last logged.
     advised: BTreeMap<Advice, Time>,
     pub(super) subscribers: Vec<mpsc::Sender<Event>>,
     pub(super) recorder: Option<Recorder>,
+    pub(super) chat_log: Option<ChatLog>,
     pub(super) tracer: Option<Tracer>,
     names: BTreeMap<NodeId, Name>,
     /// How each peer was last said to be linked.
@@ -33,12 +37,20 @@ pub(super) struct Observers {
 }
 
 impl Observers {
-    pub(super) fn tell(&mut self, event: &Event, node: &Node) {
+    pub(super) fn tell(&mut self, now: Time, event: &Event, node: &Node) {
         if !self.quiet {
             log(event, node);
         }
         match event {
-            Event::Welcomed { .. } => self.admitted = true,
+            Event::Welcomed { .. } => _ = self.admitted.get_or_insert(now),
+            Event::Meeting(meeting) if !self.quiet => {
+                log_meeting(&std::mem::replace(&mut self.meeting, meeting.clone()), &node.snapshot(now))
+            }
+            Event::Chat(message) => {
+                if let (Some(log), Some(start)) = (&mut self.chat_log, self.admitted) {
+                    log.write(message.written - start, message);
+                }
+            }
             Event::Joined(member) => _ = self.names.insert(member.id, member.profile.name.clone()),
             Event::Left(member) => {
                 self.names.remove(&member.id);
@@ -65,7 +77,7 @@ impl Observers {
         mix: &Block,
         tracks: impl Iterator<Item = (NodeId, &'a Block)>,
     ) {
-        if let Some(recorder) = self.recorder.as_mut().filter(|_| self.admitted) {
+        if let Some(recorder) = self.recorder.as_mut().filter(|_| self.admitted.is_some()) {
             recorder.played(at, mix, tracks.filter_map(|(id, track)| Some((self.names.get(&id)?, track))));
         }
     }
@@ -109,7 +121,9 @@ impl Observers {
     /// Waits until the files are written.
     pub(super) fn finish(self) -> io::Result<()> {
         let recorded = self.recorder.map_or(Ok(()), Recorder::finish);
-        recorded.and(self.tracer.map_or(Ok(()), Tracer::finish))
+        recorded
+            .and(self.chat_log.map_or(Ok(()), ChatLog::finish))
+            .and(self.tracer.map_or(Ok(()), Tracer::finish))
     }
 }
 
@@ -128,10 +142,37 @@ fn log(event: &Event, node: &Node) {
             info!(name = node.name_of(member), "{news}");
         }
         Event::Left(member) => info!(name = node.name_of(member), "left"),
+        Event::Waiting => info!("waiting for a host to let you in"),
+        Event::Chat(message) => info!(name = message.name, chat = message.text.as_str(), "wrote"),
+        Event::ChatRefused(text) => {
+            warn!(
+                chat = text.as_str(),
+                "not sent: chat takes a message a second, in a room of a coordinator that has it"
+            )
+        }
         Event::Privacy(privacy) => match (privacy.warning(), privacy.safety_code.to_string()) {
             (Some(warning), safety_code) => warn!(safety_code, "{warning}"),
             (None, safety_code) => info!(safety_code, "encrypted end to end"),
         },
         _ => {}
+    }
+}
+
+/// Logs what has changed for the user.
+fn log_meeting(before: &Meeting, now: &Snapshot) {
+    let was_among = |ids: &[NodeId]| now.id.is_some_and(|me| ids.contains(&me));
+    match (was_among(&before.muted), now.is_muted_by_host()) {
+        (false, true) => warn!("a host has muted you"),
+        (true, false) => info!("a host has lifted your mute; your microphone is off until you open it"),
+        _ => {}
+    }
+    if now.is_host() && !was_among(&before.hosts) {
+        info!("you are a host");
+    }
+    if now.meeting.locked != before.locked {
+        info!("the room is {}", if now.meeting.locked { "locked" } else { "unlocked" });
+    }
+    for applicant in now.meeting.waiting.iter().filter(|applicant| !before.waiting.contains(applicant)) {
+        info!(name = applicant.name, "is waiting to join");
     }
 }

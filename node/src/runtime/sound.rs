@@ -53,6 +53,7 @@ impl SoundIo {
         node.handle_microphone(clock.advance_to(at), &block);
         if let Some(recorder) = &mut observers.recorder {
             let (voice, age) = node.own_track();
+            recorder.muted = node.is_muted();
             recorder.captured(clock.time(at) - age, voice);
         }
     }
@@ -79,7 +80,7 @@ impl SoundIo {
             if let Some(stage) = &mut self.stage {
                 stage.played(&block);
             }
-            observers.played(now + self.latency.output, &block, node.tracks());
+            observers.played(now + self.latency.output, &node.mix, node.tracks());
         }
     }
 }

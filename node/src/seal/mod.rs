@@ -1,10 +1,11 @@
 //! End-to-end encryption (E2EE): seals speech with SFrame, and gives its keys to the room's participants alone.
 //!
 //! Each participant has an X25519 key for the call, which the roster lists. Any two derive from theirs the keys of
-//! their *letters*, and each speaker sends their own speech keys in those. Letters go by the coordinator, and where
+//! their *letters*, and each sends their own speech keys and chat in those. Letters go by the coordinator, and where
 //! that brings no acknowledgement, on the speech itself. `docs/security.md` gives the protocol; the guests' page has
 //! the same in `keyring.js`.
 
+mod chat;
 mod cipher;
 mod note;
 mod own_keys;
@@ -19,6 +20,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
 use proto::limits::{PAYLOAD_BYTES, ROOM_SIZE};
+use proto::meeting::ChatText;
 use proto::message::Letter;
 use proto::{NodeId, SealingKey, Span, Time};
 use ring::hmac;
@@ -48,8 +50,10 @@ const RIDE_AFTER: Span = Span::ms(250);
 const BUSY_FRAMES: usize = 50;
 const LETTERS_PER_FRAME: usize = 4;
 const REMINDER_FRAMES: usize = 10;
-/// How long somebody who has gone is remembered, in case they come back.
-const REMEMBERED: Span = Span::secs(120);
+/// For how long after somebody has gone chat is kept for them, in case they come back.
+const CHAT_WAITS: Span = Span::secs(600);
+/// Past so many peers, those who have gone are forgotten.
+const PEERS: usize = 4 * ROOM_SIZE;
 
 /// A participant other than the node itself.
 pub(crate) struct Listener<'a> {
@@ -86,6 +90,10 @@ pub(crate) struct Keyring {
     frames: usize,
     ridden: usize,
     next_mail: Option<Time>,
+    /// How many messages of chat have been written.
+    written: u32,
+    /// Those that have been read: from whom, when they were written, and their texts.
+    pub inbox: Vec<(NodeId, Time, ChatText)>,
 }
 
 impl Keyring {
@@ -110,6 +118,8 @@ impl Keyring {
             frames: 0,
             ridden: 0,
             next_mail: None,
+            written: 0,
+            inbox: Vec::new(),
         }
     }
 
@@ -191,18 +201,23 @@ impl Keyring {
         (self.owed_since, self.frames) = (now, 0);
     }
 
-    /// Changes keys when it is time, and forgets those who have long been no members. Called several times a second.
+    /// Changes keys when it is time, and forgets former members if there are too many. Called several times a second.
     /// Says whether the call's privacy must be worked out anew.
     pub(crate) fn review(&mut self, now: Time, is_member: impl Fn(SealingKey) -> bool) -> bool {
         self.own.review(now);
-        let is_crowded = self.peers.len() > 4 * ROOM_SIZE;
-        let is_forgotten = |&key: &_, peer: &mut Peer| {
-            peer.gone.is_some_and(|at| is_crowded || now - at > REMEMBERED) && !is_member(key)
-        };
+        let is_crowded = self.peers.len() > PEERS;
+        let is_forgotten = |&key: &_, peer: &mut Peer| is_crowded && peer.gone.is_some() && !is_member(key);
         for (_, peer) in self.peers.extract_if(.., is_forgotten) {
             self.first_counter = self.first_counter.max(peer.letter_counter());
         }
         self.outsiders_until.take_if(|at| now - *at >= UNSEALED_GRACE).is_some()
+    }
+
+    /// Sends a message of chat to everybody. Those who have just gone get it if they come back.
+    pub(crate) fn chat(&mut self, now: Time, text: &ChatText) {
+        self.written += 1;
+        let peers = self.peers.values_mut().filter(|peer| peer.gone.is_none_or(|at| now - at < CHAT_WAITS));
+        peers.for_each(|peer| peer.chat.write(now, self.written, text.clone()));
     }
 
     /// The letters to give the coordinator now.
@@ -218,6 +233,7 @@ impl Keyring {
                 notes.extend(self.own.owed_to(key));
                 peer.due = now + RESEND_AFTER;
             }
+            notes.extend(peer.chat.poll(now));
             let written = notes.iter().map(|note| Letter::new(id, peer.write(note).into()));
             letters.extend(written.inspect(|letter| bytes += letter.body.len()));
         }
@@ -226,12 +242,14 @@ impl Keyring {
     }
 
     /// Takes a letter, whichever way it came. One that is not its sender's is dropped.
-    pub(crate) fn receive_letter(&mut self, from: NodeId, letter: &[u8]) -> Option<()> {
+    pub(crate) fn receive_letter(&mut self, now: Time, from: NodeId, letter: &[u8]) -> Option<()> {
         let key = *self.roster.get(&from)?;
         let peer = self.peers.get_mut(&key)?;
         match peer.read(letter)? {
             Note::Key(id, secret) => peer.add_key(id, &secret),
             Note::KeyAck(id) => self.own.set_acknowledged(key, Some(id), true),
+            Note::Chat(line) => self.inbox.push((from, peer.chat.read(now, &line)?, line.text)),
+            Note::ChatAck(number) => peer.chat.acknowledged(number),
         }
         Some(())
     }
@@ -286,7 +304,7 @@ impl Keyring {
             return is_expected.then(|| payload.clone()).ok_or(Unopened::Forged);
         }
         let (letters, sealed) = payload::split(payload, me).ok_or(Unopened::Forged)?;
-        letters.into_iter().for_each(|letter| _ = self.receive_letter(speaker, letter));
+        letters.into_iter().for_each(|letter| _ = self.receive_letter(now, speaker, letter));
         let peer =
             self.roster.get(&speaker).and_then(|key| self.peers.get_mut(key)).ok_or(Unopened::NoKey)?;
         peer.open(now, sealed).map(Bytes::from)

@@ -6,6 +6,7 @@ use proto::{SealingKey, Time};
 use x25519_dalek::StaticSecret;
 
 use super::Unopened;
+use super::chat::ChatChannel;
 use super::cipher::{self, OpenKey, SealKey};
 use super::note::Note;
 use crate::frame::STALE;
@@ -25,6 +26,7 @@ pub(super) struct Peer {
     pub due: Time,
     /// Since when it has not been in the room.
     pub gone: Option<Time>,
+    pub chat: ChatChannel,
 }
 
 struct SpeechKey {
@@ -57,6 +59,7 @@ impl Peer {
             acks: Vec::new(),
             due: now,
             gone: None,
+            chat: ChatChannel::new(now),
         })
     }
 
@@ -72,12 +75,6 @@ impl Peer {
         Note::decode(&self.incoming.open(letter)?)
     }
 
-    pub(super) fn acknowledge(&mut self, ack: Note) {
-        if !self.acks.contains(&ack) && self.acks.len() < KEYS {
-            self.acks.push(ack);
-        }
-    }
-
     pub(super) fn add_key(&mut self, id: u32, secret: &[u8]) {
         if id >= self.in_use {
             let key =
@@ -89,7 +86,9 @@ impl Peer {
         {
             self.keys.remove(&oldest);
         }
-        self.acknowledge(Note::KeyAck(id));
+        if !self.acks.contains(&Note::KeyAck(id)) && self.acks.len() < KEYS {
+            self.acks.push(Note::KeyAck(id));
+        }
     }
 
     pub(super) fn open(&mut self, now: Time, sealed: &[u8]) -> Result<Vec<u8>, Unopened> {

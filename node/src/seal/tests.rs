@@ -47,7 +47,11 @@ impl Room {
         for from in (0..2 * NAMES.len()).map(|turn| turn % NAMES.len()) {
             self.keyrings[from].next_mail = None;
             for letter in self.keyrings[from].poll_mail(self.now) {
-                self.keyrings[usize::from(letter.peer.number())].receive_letter(id(from), &letter.body);
+                self.keyrings[usize::from(letter.peer.number())].receive_letter(
+                    self.now,
+                    id(from),
+                    &letter.body,
+                );
                 self.kept.push((from, letter));
             }
         }
@@ -64,9 +68,9 @@ impl Room {
 
     /// Gives a member every letter that the coordinator has ever seen, whoever it was for.
     fn leak_to(&mut self, member: usize) {
-        self.kept
-            .iter()
-            .for_each(|(from, letter)| _ = self.keyrings[member].receive_letter(id(*from), &letter.body));
+        self.kept.iter().for_each(|(from, letter)| {
+            _ = self.keyrings[member].receive_letter(self.now, id(*from), &letter.body)
+        });
     }
 
     fn code(&self, member: usize) -> SafetyCode {
@@ -185,8 +189,12 @@ fn a_forwarder_can_neither_forge_nor_replay() {
 fn no_nonce_repeats_when_a_peer_is_forgotten_and_returns_or_a_frame_number_wraps() {
     let mut room = Room::of(&[0, 1]);
     room.show(0, &[0], Some);
-    room.now += REMEMBERED * 2;
+    for stranger in 0..PEERS as u16 {
+        room.keyrings[0]
+            .meet(room.now, SealingKey(std::array::from_fn(|at| (stranger + 9).to_le_bytes()[at % 2])));
+    }
     room.keyrings[0].review(room.now, |_| false);
+    assert!(!room.keyrings[0].peers.contains_key(&room.keyrings[1].public));
     room.show_all(&[0, 1]);
     room.pass_mail();
     let letters = room
@@ -206,4 +214,25 @@ fn a_key_that_is_weak_reflected_or_shown_twice_makes_an_outsider() {
     let listeners =
         [0, 1, 2, 3].map(|number| Listener { id: id(number), name: NAMES[number], key: Some(keys[number]) });
     assert_eq!(keyring.set_listeners(Time::ORIGIN, "me", &listeners, false).unwrap().outsiders, NAMES[1..]);
+}
+
+#[test]
+fn chat_comes_once_and_in_order_whatever_the_coordinator_drops_repeats_or_reorders() {
+    let (mut room, mut rng) = (Room::of(&[0, 1]), fastrand::Rng::with_seed(1));
+    let texts: Vec<ChatText> = (0..60).map(|number| format!("message {number}").parse().unwrap()).collect();
+    for tenth in 0..3000 {
+        room.now += Span::ms(100);
+        texts
+            .get(tenth / 10)
+            .filter(|_| tenth % 10 == 0)
+            .inspect(|text| room.keyrings[0].chat(room.now, text));
+        for from in [0, 1] {
+            let letters = room.keyrings[from].poll_mail(room.now);
+            room.kept.extend(letters.into_iter().map(|letter| (from, letter)));
+        }
+        let (from, letter) = &room.kept[room.kept.len().saturating_sub(rng.usize(1..12))];
+        room.keyrings[1 - from].receive_letter(room.now, id(*from), &letter.body);
+    }
+    assert_eq!(Vec::from_iter(room.keyrings[1].inbox.iter().map(|(.., text)| text.clone())), texts);
+    assert!(!room.kept.iter().any(|(_, letter)| letter.body.windows(7).any(|part| part == b"message")));
 }

@@ -1,6 +1,7 @@
 //! The screen, drawn from a snapshot. It uses the terminal's own palette, and no colour is the only sign.
 
 mod people;
+mod text;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,8 +10,7 @@ use node::Snapshot;
 use proto::control::Profile;
 use proto::message::Transport;
 use ratatui::prelude::*;
-use ratatui::widgets::{Block, BorderType, Padding, Paragraph};
-use tracing::Level;
+use ratatui::widgets::{Block, BorderType, Padding};
 
 use super::controls::{self, Controls, Microphone};
 use super::log_buffer::Entry;
@@ -45,7 +45,9 @@ impl Widget for View<'_> {
         let keys = cut_bottom(&mut rest, u16::from(window.height >= 5));
         let rows = controls::people(&self.status.peers).count() as u16 + 1;
         let wanted = if roomy { rows + 3 } else { rows };
-        let spare = rest.height.saturating_sub(1 + u16::from(window.height >= 4));
+        let has_chat = !self.status.chat.is_empty() && window.height >= ROOMY.height;
+        let spare = rest.height.saturating_sub(1 + u16::from(window.height >= 4))
+            - if has_chat { rest.height / 3 } else { 0 };
         let list = cut_top(&mut rest, wanted.min(spare));
         let (microphone, verdict) = (cut_top(&mut rest, 1), cut_top(&mut rest, 1));
 
@@ -60,10 +62,15 @@ impl Widget for View<'_> {
         let margin = Margin::new(if roomy { 2 } else { 0 }, 0);
         self.microphone(microphone.inner(margin).width).render(microphone.inner(margin), buffer);
         self.verdict().render(verdict.inner(margin), buffer);
-        self.render_log(
-            if roomy && rest.height >= 3 { framed("Log".into(), rest, buffer) } else { rest.inner(margin) },
-            buffer,
-        );
+        let pane = |title: &str, area: Rect, buffer: &mut Buffer| {
+            if roomy && area.height >= 3 { framed(title.into(), area, buffer) } else { area.inner(margin) }
+        };
+        if has_chat {
+            let height = if rest.height >= 10 { rest.height - 4 } else { rest.height };
+            let title = if self.controls.prompt.scrolled > 0 { "Chat · PgDn for newer" } else { "Chat" };
+            self.render_chat(pane(title, cut_top(&mut rest, height), buffer), buffer);
+        }
+        self.render_log(pane("Log", rest, buffer), buffer);
         self.keys(keys.width).render(keys, buffer);
     }
 }
@@ -92,6 +99,7 @@ impl View<'_> {
         let unsealed = self.status.privacy.as_ref().is_some_and(|privacy| !privacy.outsiders.is_empty());
         let badges = [
             unsealed.then(|| " NOT END TO END ".yellow().reversed()),
+            self.status.meeting.locked.then(|| " LOCKED ".reversed()),
             over_tcp.then(|| " TCP: UDP is blocked ".yellow()),
             lost.then(|| loss.yellow().reversed()),
             recorded.then(|| " ● REC ".red().bold().reversed()),
@@ -111,17 +119,33 @@ impl View<'_> {
 
     fn company(&self) -> String {
         let others = controls::people(&self.status.peers).count();
+        if self.status.waiting {
+            return "The lobby".into();
+        }
         let people = if others == 0 { "Only you so far".into() } else { format!("{} people", others + 1) };
-        match self.status.peers.len() - others {
+        let company = match self.status.peers.len() - others {
             0 => people,
             1 => format!("{people}, 1 relay"),
             relays => format!("{people}, {relays} relays"),
+        };
+        // In a long list, a hand may be out of sight.
+        let name = |id| {
+            self.status
+                .peers
+                .iter()
+                .find(|peer| peer.id == id)
+                .map_or("you", |peer| self.status.name_of(peer))
+        };
+        match Vec::from_iter(self.status.meeting.hands.iter().map(|&id| name(id))) {
+            hands if hands.is_empty() => company,
+            hands => format!("{company} · hands: {}", hands.join(", ")),
         }
     }
 
     fn microphone(&self, width: u16) -> Line<'_> {
         let (state, open) = match self.controls.microphone {
             _ if self.controls.deafened => (" DEAFENED ".red().bold().reversed(), false),
+            _ if self.status.is_muted_by_host() => (" MUTED BY A HOST ".red().bold().reversed(), false),
             Microphone::Muted => ("  MUTED   ".red().bold().reversed(), false),
             Microphone::Held(_) => (" TALKING  ".green().bold().reversed(), true),
             Microphone::Open => ("  MIC ON  ".green().reversed(), true),
@@ -145,8 +169,30 @@ impl View<'_> {
         ])
     }
 
-    /// What is wrong with the microphone, or else how the links are.
+    /// What the meeting needs of the user just now, if anything.
+    fn cue(&self) -> Option<Line<'_>> {
+        let status = self.status;
+        if let Some(collision) = status.collision {
+            let other = status.name_of(status.peers.iter().find(|peer| peer.id == collision.with)?);
+            return Some(match collision.was_first {
+                true => format!("▶ You began before {other}: go on").green().bold().into(),
+                false => format!("‖ {other} began before you").yellow().bold().into(),
+            });
+        }
+        if let [first, others @ ..] = &status.meeting.waiting[..] {
+            let more = if others.is_empty() { String::new() } else { format!(", and {} more", others.len()) };
+            let name = people::shortened(first.name.clone(), 30);
+            let keys = ["  y".bold().cyan(), " let in".into(), "  n".bold().cyan(), " refuse".into()];
+            return Some([format!("◆ {name} is waiting{more}").bold()].into_iter().chain(keys).collect());
+        }
+        status.waiting.then(|| "Waiting for a host to let you in…".bold().into())
+    }
+
+    /// That, or what is wrong with the microphone, or else how the links are.
     fn verdict(&self) -> Line<'_> {
+        if let Some(cue) = self.cue() {
+            return cue;
+        }
         if let Some(advice) = self.status.advice {
             return format!("▲ {}", capitalized(advice)).yellow().bold().into();
         }
@@ -162,56 +208,6 @@ impl View<'_> {
             Diagnosis::Yours(_) => format!("▲ {verdict}").red().bold(),
             _ => format!("▲ {verdict}").yellow(),
         })
-    }
-
-    /// The newest lines that fit. Long ones are folded, since an error ends with its way out.
-    fn render_log(&self, area: Rect, buffer: &mut Buffer) {
-        let mut lines = Vec::new();
-        for entry in &self.log[self.log.len().saturating_sub(area.height.into())..] {
-            let style = match entry.level {
-                Level::ERROR => Style::new().red(),
-                Level::WARN => Style::new().yellow(),
-                _ => Style::new(),
-            };
-            let mut line = Line::from(clock(entry.at).dim());
-            let indent = " ".repeat(line.width());
-            let message = entry.message.split_whitespace().map(|word| (word, style));
-            for (word, style) in
-                message.chain(entry.details.split_whitespace().map(|word| (word, Style::new().dim())))
-            {
-                let word = Span::styled(format!(" {word}"), style);
-                if line.spans.len() > 1 && line.width() + word.width() > area.width.into() {
-                    lines.push(std::mem::replace(&mut line, Line::from(indent.clone())));
-                }
-                line.push_span(word);
-            }
-            lines.push(line);
-        }
-        Paragraph::new(lines.split_off(lines.len().saturating_sub(area.height.into()))).render(area, buffer);
-    }
-
-    fn keys(&self, width: u16) -> Line<'_> {
-        let mute = if self.controls.microphone == Microphone::Open { "mute" } else { "unmute" };
-        let deafen = if self.controls.deafened { "hear" } else { "deafen" };
-        let mut keys = vec![
-            ("m", mute),
-            ("space", "push to talk"),
-            ("d", deafen),
-            ("↑↓", "person"),
-            ("←→", "volume"),
-            ("q", "quit"),
-        ];
-        loop {
-            let spans = keys
-                .iter()
-                .flat_map(|(key, does)| [format!(" {key}").bold().cyan(), format!(" {does}  ").into()]);
-            let line = Line::from_iter(spans);
-            if line.width() <= usize::from(width) + 2 || keys.len() == 1 {
-                return line;
-            }
-            // The way out is the last to go.
-            keys.remove(keys.len() - 2);
-        }
     }
 }
 

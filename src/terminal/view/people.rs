@@ -10,6 +10,9 @@ use crate::terminal::controls;
 use node::diagnosis::{self, Problem};
 use node::summary::{Grade, grade};
 
+/// The one tag that gives way to a name.
+const HOST: &str = " host";
+
 struct Column {
     heading: &'static str,
     width: u16,
@@ -35,8 +38,13 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
     let name_width = area.width.saturating_sub(columns().map(|column| column.width + 1).sum());
     let selection = view.controls.selection(&status.peers);
 
-    let own_tags =
-        [Some(" (you)".dim()), matches!(verdict, diagnosis::Diagnosis::Yours(_)).then(|| " ▲".red())];
+    let [hand, host] = status.id.map(|id| standing(status, id)).unwrap_or_default();
+    let own_tags = [
+        Some(" (you)".dim()),
+        hand,
+        host,
+        matches!(verdict, diagnosis::Diagnosis::Yours(_)).then(|| " ▲".red()),
+    ];
     let own = Row::new([name(
         view.me.name.as_str(),
         view.me.recording,
@@ -47,9 +55,14 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
     )]);
     let others = controls::people(&status.peers).enumerate().map(|(index, peer)| {
         let presence = status.details.get(&peer.id).map(|details| details.presence).unwrap_or_default();
-        let state = if presence.deafened { Some(" deafened") } else { presence.muted.then_some(" muted") };
+        let state = match status.meeting.muted.contains(&peer.id) {
+            true => Some(" muted".red()),
+            false if presence.deafened => Some(" deafened".dim()),
+            false => presence.muted.then(|| " muted".dim()),
+        };
+        let [hand, host] = standing(status, peer.id);
         let tags =
-            [state.map(Stylize::dim), (verdict.blames(peer) || presence.bad_last_hop).then(|| " ▲".yellow())];
+            [hand, host, state, (verdict.blames(peer) || presence.bad_last_hop).then(|| " ▲".yellow())];
         let cell = |column: &Column| {
             Line::from((column.cell)(peer, status).unwrap_or("–".dim())).alignment(column.alignment)
         };
@@ -76,25 +89,37 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
     StatefulWidget::render(table, area, buffer, &mut TableState::new().with_selected(selection + 1));
 }
 
+/// Somebody's place among the raised hands, and whether they are a host.
+fn standing(status: &Snapshot, id: proto::NodeId) -> [Option<Span<'static>>; 2] {
+    let place = status.meeting.hands.iter().position(|&hand| hand == id);
+    [
+        place.map(|place| format!(" ✋{}", place + 1).yellow().bold()),
+        status.meeting.hosts.contains(&id).then(|| HOST.dim()),
+    ]
+}
+
 /// A long name is cut short, so that it cannot push out the sign that its owner records.
 fn name(
     text: &str,
     recording: bool,
     speaking: bool,
     selected: bool,
-    tags: [Option<Span<'static>>; 2],
+    tags: [Option<Span<'static>>; 4],
     width: u16,
 ) -> Line<'static> {
     let cursor = if selected { "› ".cyan().bold() } else { "  ".into() };
     let (light, style) =
         if speaking { ("● ".green(), Style::new().green().bold()) } else { ("○ ".dim(), Style::new()) };
-    let tags: Line =
+    let mut tags: Line =
         recording.then(|| " REC".red().bold()).into_iter().chain(tags.into_iter().flatten()).collect();
+    if cursor.width() + light.width() + Span::raw(text).width() + tags.width() > width.into() {
+        tags.spans.retain(|tag| tag.content != HOST);
+    }
     let room = usize::from(width).saturating_sub(cursor.width() + light.width() + tags.width());
     [cursor, light, Span::styled(shortened(text.into(), room), style)].into_iter().chain(tags).collect()
 }
 
-fn shortened(mut text: String, room: usize) -> String {
+pub(super) fn shortened(mut text: String, room: usize) -> String {
     if Span::raw(&text).width() > room {
         while Span::raw(&text).width() >= room && text.pop().is_some() {}
         text.push('…');

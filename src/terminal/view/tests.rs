@@ -3,6 +3,7 @@ use node::{Heard, PeerStatus};
 use proto::NodeId;
 use ratatui::backend::TestBackend;
 use ratatui::crossterm::event::{Event, KeyCode};
+use tracing::Level;
 
 use super::*;
 use crate::terminal::example_peer as peer;
@@ -27,10 +28,10 @@ fn meeting() -> Status {
 }
 
 /// The screen after these keys.
-fn screen(mut status: Status, keys: &str, (width, height): (u16, u16)) -> String {
-    let mut controls = Controls::default();
+fn screen(status: impl Into<Snapshot>, keys: &str, (width, height): (u16, u16)) -> String {
+    let (mut status, mut controls) = (status.into(), Controls::default());
     for key in keys.chars() {
-        controls.handle(std::time::Instant::now(), &Event::Key(KeyCode::Char(key).into()), &mut status.peers);
+        controls.handle(std::time::Instant::now(), &Event::Key(KeyCode::Char(key).into()), &mut status);
     }
     let me = Profile { name: "oslo".parse().unwrap(), relay: false, recording: false };
     let message = "going on without a microphone until one appears: another program holds it; close that one";
@@ -40,7 +41,6 @@ fn screen(mut status: Status, keys: &str, (width, height): (u16, u16)) -> String
         message: message.into(),
         details: "  card=2".into(),
     };
-    let mut status = node::Snapshot::from(status);
     status.advice = (controls.microphone == Microphone::Muted).then_some(Advice::Muted);
     let view = View {
         me: &me,
@@ -117,4 +117,20 @@ fn your_own_bad_link_is_marked_on_you_and_on_nobody_else() {
     let screen = screen(Status { peers, ..meeting() }, "", (80, 24));
     assert_shows(&screen, &["oslo (you) ▲", "▲ Your link is the bad one: 6.0% loss"]);
     assert_eq!(screen.matches('▲').count(), 2);
+}
+
+#[test]
+fn a_host_sees_the_hands_in_order_and_every_key_of_the_menu_in_eighty_columns() {
+    let mut status = Snapshot::from(meeting());
+    let applicant = proto::meeting::Applicant::new(proto::meeting::Ticket(1), "quito");
+    (status.id, status.meeting.hosts) = (Some(NodeId::new(9)), vec![NodeId::new(9)]);
+    (status.meeting.hands, status.meeting.waiting) =
+        ([4, 9].map(NodeId::new).into(), vec![applicant.clone()]);
+    status.meeting.removed.push(applicant);
+    assert_shows(
+        &screen(status.clone(), "", (80, 24)),
+        &["hands: nairobi, you", "quito is waiting", "o host", "volume"],
+    );
+    assert_shows(&screen(status.clone(), "o", (80, 24)), &["m mute", "u undo removal", "l lock", "e end"]);
+    assert_shows(&screen(status, "or", (80, 24)), &["Remove lima"]);
 }

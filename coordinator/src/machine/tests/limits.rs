@@ -123,3 +123,25 @@ fn a_flood_through_the_tunnel_is_capped_and_costs_the_others_nothing() {
     // Half a second's burst and 1.98 s at 250 kB/s, in packets of 1000 bytes on the wire.
     assert_eq!(flooded, 620);
 }
+
+#[test]
+fn one_member_can_send_another_only_a_little_mail_and_cannot_copy_their_sealing_key() {
+    let mut bench = Bench::new();
+    let (oslo, lima) = (
+        bench.join_as(1, "oslo", Role::Participant).unwrap(),
+        bench.join_as(2, "lima", Role::Participant).unwrap(),
+    );
+    bench.forget();
+    for _ in 0..50 {
+        bench.send(&oslo, NodeMessage::Mail(vec![Letter::new(lima.id, vec![0; 976].into()); 20]));
+    }
+    let letters = bench.told(lima.connection).into_iter().map(|message| match message {
+        CoordinatorMessage::Mail(letters) => letters.len(),
+        _ => 0,
+    });
+    assert_eq!(letters.sum::<usize>(), 12);
+
+    let copier = bench.introduce(3, SealingKey([1; 32]));
+    bench.say(copier, ToCoordinator::Hello(hello("pune", invite("main"))));
+    assert_eq!(bench.peek(copier), [ToNode::Refused(Refusal::Misbehaved)]);
+}

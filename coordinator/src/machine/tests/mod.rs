@@ -2,6 +2,7 @@
 
 mod admission;
 mod calls;
+mod hosting;
 mod limits;
 mod removal;
 
@@ -9,8 +10,13 @@ use std::net::SocketAddr;
 
 use proto::control::{Hearing, LinkFigures, Profile, Report, SecondPaths, Silence, ToNode, Welcome};
 
+use proto::control::{Hello, Token};
+use proto::meeting::Role;
+use proto::message::{CoordinatorMessage, Letter};
+use proto::{PublicKey, SealingKey, Version};
+
 use super::*;
-use crate::Action;
+use crate::{Action, Ban};
 
 const WALL: Span = Span::secs(1_800_000_000);
 
@@ -18,7 +24,7 @@ struct Bench {
     coordinator: Coordinator,
     now: Time,
     connections: u64,
-    actions: Vec<Action>,
+    outputs: Vec<Output>,
 }
 
 /// An admitted node.
@@ -67,7 +73,7 @@ impl Bench {
 
     fn with(settings: Settings) -> Self {
         let now = Time::ORIGIN + Span::secs(77);
-        Self { coordinator: Coordinator::new(settings, now, WALL), now, connections: 0, actions: Vec::new() }
+        Self { coordinator: Coordinator::new(settings, now, WALL), now, connections: 0, outputs: Vec::new() }
     }
 
     fn connect(&mut self, number: u8) -> Connection {
@@ -76,6 +82,35 @@ impl Bench {
         let address = ([192, 0, 2, number], self.connections as u16).into();
         self.coordinator.handle_connected(self.now, connection, key(number), address);
         connection
+    }
+
+    /// Connects by protocol 2.
+    fn introduce(&mut self, number: u8, sealing_key: SealingKey) -> Connection {
+        let (connection, mut introduction) = (self.connect(number), Introduction::default());
+        introduction.sealing_key = Some(sealing_key);
+        let peer = Peer::new(key(number), ([192, 0, 2, number], 1).into(), Version::V2);
+        self.coordinator.handle_peer(self.now, connection, peer);
+        self.coordinator.handle_node_message(self.now, connection, NodeMessage::Introduction(introduction));
+        connection
+    }
+
+    /// Knocks by protocol 2, with an invite of its own. Gives its connection if it is not let in.
+    fn join_as(&mut self, number: u8, who: &str, role: Role) -> Result<Guest, Connection> {
+        let connection = self.introduce(number, SealingKey([number; 32]));
+        self.say(
+            connection,
+            ToCoordinator::Hello(hello(who, secret().token_for(role, &name("main"), None, number.into()))),
+        );
+        self.welcomed(connection).ok_or(connection)
+    }
+
+    fn welcomed(&mut self, connection: Connection) -> Option<Guest> {
+        let Some(ToNode::Welcome(welcome)) = self.peek(connection).into_iter().next() else { return None };
+        Some(Guest { connection, id: welcome.id, welcome })
+    }
+
+    fn send(&mut self, guest: &Guest, message: NodeMessage) {
+        self.coordinator.handle_node_message(self.now, guest.connection, message);
     }
 
     fn say(&mut self, connection: Connection, message: ToCoordinator) {
@@ -113,20 +148,34 @@ impl Bench {
         self.now = end;
     }
 
-    fn drain(&mut self) -> &[Action] {
-        self.actions.extend(std::iter::from_fn(|| self.coordinator.poll_action()));
-        &self.actions
+    fn outputs(&mut self) -> &[Output] {
+        self.outputs.extend(std::iter::from_fn(|| self.coordinator.poll_output()));
+        &self.outputs
+    }
+
+    /// The outputs that protocol 1 has.
+    fn drain(&mut self) -> Vec<Action> {
+        self.outputs().iter().cloned().filter_map(Action::of).collect()
     }
 
     fn forget(&mut self) {
         self.drain();
-        self.actions.clear();
+        self.outputs.clear();
     }
 
     /// What a connection has been sent since [`Self::forget`].
     fn peek(&mut self, connection: Connection) -> Vec<ToNode> {
-        let messages = self.drain().iter().filter_map(|action| match action {
-            Action::Send(to, message) if *to == connection => Some(message.clone()),
+        let messages = self.told(connection).into_iter().filter_map(|message| match message {
+            CoordinatorMessage::V1(message) => Some(message),
+            _ => None,
+        });
+        messages.collect()
+    }
+
+    /// The same with the messages of protocol 2.
+    fn told(&mut self, connection: Connection) -> Vec<CoordinatorMessage> {
+        let messages = self.outputs().iter().filter_map(|output| match output {
+            Output::Send(to, message) if *to == connection => Some(message.clone()),
             _ => None,
         });
         messages.collect()

@@ -66,7 +66,7 @@ fn handing_a_room_over_tells_nobody_that_the_others_left() {
     let mut bench = Bench::new();
     let guests = [bench.join(1, "oslo"), bench.join(2, "lima")];
     bench.forget();
-    assert!(bench.coordinator.close_room(&name("main"), &Refusal::Elsewhere));
+    assert!(bench.coordinator.close_room(bench.now, &name("main"), &Refusal::Elsewhere));
     for guest in guests {
         assert_eq!(bench.peek(guest.connection), [ToNode::Refused(Refusal::Elsewhere)]);
     }

@@ -1,19 +1,22 @@
-//! The state directory: keys, addresses, bans and the admin token.
+//! The state directory: keys, addresses, bans, meetings and the admin token.
 
 mod file;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use data_encoding::HEXLOWER;
+use proto::Name;
 use proto::invite::Invite;
 use proto::net::Identity;
 use ring::rand::{SecureRandom, SystemRandom};
 
 use super::{PublicAddress, Web};
 use crate::bans::{BanList, Removal};
+use crate::policy::Policy;
 use crate::{Ban, Secret};
 
 /// The seed of the identity, and the secret.
@@ -25,6 +28,8 @@ const WEB: &str = "web";
 /// The bans in force, as the first release reads them; and the records that say whose they are.
 const BANS: &str = "bans";
 const REMOVALS: &str = "removals";
+/// What hosts have decided for the meetings that are going on.
+const MEETINGS: &str = "meetings";
 /// The one file without a header and a checksum, since people paste it. Its prefix is its format version.
 const ADMIN_TOKEN: &str = "admin-token";
 const ADMIN_PREFIX: &str = "tw1_";
@@ -153,11 +158,22 @@ impl State {
         self.save(BANS, &bans.in_force().iter().map(Ban::to_string).collect::<Vec<_>>())
     }
 
+    pub(super) fn policies(&self) -> Result<Vec<(Name, Policy)>, StateError> {
+        self.load(MEETINGS, |line| serde_json::from_str(line).ok())
+    }
+
+    pub(super) fn save_policies(&self, policies: &BTreeMap<Name, Policy>) -> Result<(), StateError> {
+        let lines = policies.iter().map(|entry| serde_json::to_string(&entry).expect("it is plain data"));
+        self.save(MEETINGS, &lines.collect::<Vec<_>>())
+    }
+
     pub(super) fn save_invite(&self, path: &Path, invite: &Invite) -> Result<(), StateError> {
         let real = |path: &Path| path.canonicalize().ok();
         let in_directory = real(file::directory_of(path)) == self.directory.as_deref().and_then(real);
         if in_directory
-            && [KEY, ADDRESSES, WEB, BANS, REMOVALS, ADMIN_TOKEN].iter().any(|name| path.ends_with(name))
+            && [KEY, ADDRESSES, WEB, BANS, REMOVALS, MEETINGS, ADMIN_TOKEN]
+                .iter()
+                .any(|name| path.ends_with(name))
         {
             return Err(StateError::Reserved(path.to_owned()));
         }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use proto::control::{Refusal, ToNode};
+use proto::meeting::Dismissal;
 use proto::message::{CoordinatorMessage, Transport};
 use proto::net::{Endpoint, IDLE_TIMEOUT, Receiver, StreamError, open_stream};
 use tokio::sync::mpsc;
@@ -46,6 +47,7 @@ enum End {
     Left,
     Replaced(Dialled),
     Refused(Refusal),
+    Dismissed(Dismissal),
     Broken(StreamError),
 }
 
@@ -59,6 +61,8 @@ pub(super) struct ControlClient {
     upgrade_period: Duration,
     /// Whether there is a call, which a coordinator's troubles must not end.
     welcomed: bool,
+    /// Since when it has been trying to join. Time in the lobby does not count.
+    start: Instant,
 }
 
 impl ControlClient {
@@ -76,6 +80,7 @@ impl ControlClient {
             elsewhere: Vec::new(),
             upgrade_period: UPGRADE_PERIOD,
             welcomed: false,
+            start: Instant::now(),
         }
     }
 
@@ -87,11 +92,11 @@ impl ControlClient {
     }
 
     async fn stay(&mut self) -> Result<(), Error> {
-        let (start, mut replacement, mut name_refused) = (Instant::now(), None, None);
+        let (mut replacement, mut name_refused) = (None, None);
         loop {
             let dialled = match replacement.take() {
                 Some(dialled) => dialled,
-                None => self.connect(start).await?,
+                None => self.connect().await?,
             };
             let (place, way, opened) = (dialled.place, dialled.way, Instant::now());
             let end = self.run_session(dialled).await;
@@ -119,6 +124,7 @@ impl ControlClient {
                     self.elsewhere.insert(0, place);
                 }
                 End::Refused(why @ (Refusal::Removed | Refusal::RoomClosed)) => return Err(why.into()),
+                End::Dismissed(why) => return Err(why.into()),
                 End::Refused(Refusal::NameTaken(_))
                     if opened - *name_refused.get_or_insert(opened) < NAME_TIMEOUT =>
                 {
@@ -140,10 +146,10 @@ impl ControlClient {
     }
 
     /// Only the first join gives up. A change of network starts the search afresh.
-    async fn connect(&self, start: Instant) -> Result<Dialled, Error> {
+    async fn connect(&self) -> Result<Dialled, Error> {
         let limit = if self.elsewhere.is_empty() { JOIN_TIMEOUT } else { HANDOVER_TIMEOUT };
         let give_up = async {
-            while start.elapsed() < limit && !self.coordinators.are_false() {
+            while self.start.elapsed() < limit && !self.coordinators.are_false() {
                 sleep(QUICK_RETRY / 5).await;
             }
         };
@@ -207,10 +213,10 @@ impl ControlClient {
             }
         };
         let mut read_tunnel = Box::pin(read_tunnel(connection.clone(), self.events.clone()));
-        let mut welcomed = false;
+        let (mut welcomed, mut waited) = (false, false);
         let end = tokio::select! {
             biased;
-            end = self.read(&mut receiver, &mut welcomed) => end,
+            end = self.read(&mut receiver, &mut welcomed, &mut waited) => end,
             () = write => End::Left,
             dialled = self.replacement(place, way) => End::Replaced(dialled),
             () = &mut read_tunnel => End::Broken(StreamError::Closed),
@@ -219,6 +225,9 @@ impl ControlClient {
                 End::Broken(StreamError::Closed)
             }
         };
+        if waited {
+            self.start = Instant::now();
+        }
         if welcomed {
             self.welcomed = true;
             self.elsewhere.retain(|&known| known != place);
@@ -239,13 +248,20 @@ impl ControlClient {
         end
     }
 
-    async fn read(&self, receiver: &mut Receiver<CoordinatorMessage>, welcomed: &mut bool) -> End {
+    async fn read(
+        &self,
+        receiver: &mut Receiver<CoordinatorMessage>,
+        welcomed: &mut bool,
+        waited: &mut bool,
+    ) -> End {
         loop {
             match receiver.read().await {
                 Ok(CoordinatorMessage::V1(ToNode::Refused(why))) => return End::Refused(why),
+                Ok(CoordinatorMessage::Dismissed(why)) => return End::Dismissed(why),
                 Ok(CoordinatorMessage::Reconnect) => self.doubts.reconnect.notify_one(),
                 Ok(message) => {
                     *welcomed |= matches!(message, CoordinatorMessage::V1(ToNode::Welcome(_)));
+                    *waited |= message == CoordinatorMessage::Waiting;
                     self.events.send(NetEvent::Control(Box::new(message))).await.ok();
                 }
                 Err(cause) => return End::Broken(cause),

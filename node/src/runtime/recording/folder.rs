@@ -35,6 +35,12 @@ impl Folder {
         Ok(folder)
     }
 
+    /// The same call's files of another kind.
+    pub(super) fn with_extension(self, extension: &str) -> Self {
+        let (number, _) = self.suffix.rsplit_once('.').unwrap_or_default();
+        Self { suffix: format!("{number}.{extension}"), ..self }
+    }
+
     /// A file that did not exist before.
     pub(super) fn create(&self, mut stem: String) -> io::Result<(File, PathBuf)> {
         loop {

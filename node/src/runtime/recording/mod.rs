@@ -1,11 +1,13 @@
-//! Recording a call to files: its sound, and its links' traces.
+//! Recording a call to files: its sound, its chat, and its links' traces.
 
+mod chat;
 mod folder;
 mod record;
 mod trace;
 
 use std::io;
 
+pub(super) use chat::ChatLog;
 pub(super) use record::Recorder;
 pub(super) use trace::Tracer;
 

@@ -1,0 +1,99 @@
+//! Letting nodes in, having them wait, and turning them away.
+
+use proto::control::{Hello, Refusal, Token};
+use proto::meeting::Dismissal;
+use proto::{Name, PublicKey, Time};
+use tracing::{debug, info};
+
+use super::{Coordinator, Settings, Stage};
+use crate::outbox::{Connection, Output};
+use crate::policy::Entry;
+use crate::room::{JoinRequest, Peer, Room};
+
+impl Coordinator {
+    /// The room that a token would let the holder of `key` into.
+    pub(crate) fn room_for(&self, now: Time, key: PublicKey, token: &Token) -> Result<Name, Refusal> {
+        Ok(self.settings.secret.check(token, key, now - self.epoch, self.bans.in_force())?.room)
+    }
+
+    pub(super) fn knock(&mut self, now: Time, connection: Connection, hello: Hello) -> Result<(), Refusal> {
+        let Some(&Stage::Pending(peer, ref introduction)) = self.stages.get(&connection) else {
+            return Ok(());
+        };
+        let Settings { planner, ref secret, max_rooms } = self.settings;
+        let wall = now - self.epoch;
+        let grant = secret.check(&hello.token, peer.key, wall, self.bans.in_force())?;
+        let (room, pass) = (grant.room.clone(), secret.pass(&grant, peer.key, wall));
+        if self.rooms.len() >= max_rooms && !self.rooms.contains_key(&room) {
+            return Err(Refusal::TooManyRooms);
+        }
+        // One who is still in a call shows that its meeting goes on, however long the coordinator was away.
+        if hello.former.is_none() && self.policies.expire(now, &room) {
+            self.out.actions.push_back(Output::Save);
+        }
+        let request =
+            JoinRequest { connection, peer, hello, introduction: introduction.clone(), grant, pass };
+        let entry = self.policies.of(&room).entry(request.person(), request.grant.role);
+        if matches!(entry, Entry::Locked) {
+            self.out.dismiss(connection, Dismissal::Locked);
+            return Err(Refusal::RoomClosed);
+        }
+        self.rooms.entry(room.clone()).or_insert_with(|| Room::new(now, room.clone(), planner));
+        if matches!(entry, Entry::Open) {
+            return self.admit(now, request);
+        }
+        self.in_room(now, &room, |room, out| room.enter_lobby(now, request, out))
+            .expect("it was just opened")?;
+        self.stages.insert(connection, Stage::Waiting(room));
+        Ok(())
+    }
+
+    pub(super) fn admit(&mut self, now: Time, request: JoinRequest) -> Result<(), Refusal> {
+        let (connection, room) = (request.connection, request.grant.room.clone());
+        let id = self
+            .in_room(now, &room, |room, out| room.admit(now, request, out))
+            .ok_or(Refusal::RoomClosed)??;
+        self.stages.insert(connection, Stage::Admitted { room, id });
+        self.out.counters.joins += 1;
+        Ok(())
+    }
+
+    /// Ends a connection, and its node's stay, for a reason that the caller has found.
+    pub(crate) fn refuse(&mut self, now: Time, connection: Connection, refusal: Refusal) {
+        if let Some((room, id)) = self.seat_of(connection) {
+            self.in_room(now, &room, |room, out| room.remove_member(now, id, Some(refusal), out));
+            return;
+        }
+        if let Some(&Stage::Pending(Peer { address, .. }, _)) = self.stages.get(&connection) {
+            self.log_refusal(now, address.ip(), &refusal);
+        }
+        self.close_pending(now, connection, Some(refusal));
+    }
+
+    /// Logs and counts a refusal of somebody who has no connection, as a guest with a bad link has not.
+    pub(crate) fn count_refusal(&mut self, now: Time, address: std::net::IpAddr, refusal: &Refusal) {
+        self.log_refusal(now, address, refusal);
+        self.out.counters.count(refusal);
+    }
+
+    fn log_refusal(&mut self, now: Time, address: std::net::IpAddr, refusal: &Refusal) {
+        if *refusal != Refusal::Elsewhere && self.refusal_log.spend(now, 1) {
+            info!(%address, reason = crate::counters::reason(refusal), "refused");
+        }
+    }
+
+    /// Closes a connection that has no seat.
+    pub(super) fn close_pending(&mut self, now: Time, connection: Connection, why: Option<Refusal>) {
+        match self.stages.get(&connection) {
+            Some(Stage::Pending(Peer { address, .. }, _)) => debug!(%address, ?why, "turned away"),
+            Some(Stage::Waiting(room)) => {
+                self.in_room(now, &room.clone(), |room, _| {
+                    room.leave_lobby(|request| request.connection == connection)
+                });
+            }
+            _ => return,
+        }
+        self.out.close(connection, why);
+        self.forget_closed();
+    }
+}

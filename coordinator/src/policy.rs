@@ -1,0 +1,160 @@
+//! What hosts have decided for each meeting, which is all of a room that its nodes cannot be trusted to tell again.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use proto::limits::ROOM_SIZE;
+use proto::meeting::{Applicant, Role};
+use proto::{Name, Span, Time};
+use serde::{Deserialize, Serialize};
+
+use crate::token::Ban;
+
+/// How long a meeting whose members have all been cut off binds newcomers: enough for the members to be back.
+const GRACE: Span = Span::secs(30);
+/// How long it waits for members whose call has gone on without a coordinator.
+pub(crate) const KEPT: Span = Span::secs(24 * 3600);
+/// The most people that one list holds. Past that, it forgets one for each that it takes.
+const PEOPLE: usize = 10 * ROOM_SIZE;
+
+/// One meeting's. People are known by the hashes of their keys, as in bans.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Policy {
+    /// While the room is locked, those who may come back.
+    pub lock: Option<BTreeSet<Ban>>,
+    /// Those who have been made hosts, and those who have been let in from the lobby.
+    pub promoted: BTreeSet<Ban>,
+    pub admitted: BTreeSet<Ban>,
+    /// Whether all but the hosts are muted; and those who are, or are not, whatever that says.
+    pub all_muted: bool,
+    pub muted: BTreeSet<Ban>,
+    pub unmuted: BTreeSet<Ban>,
+    pub hands: Vec<Ban>,
+    pub removed: Vec<(Ban, Name)>,
+}
+
+/// What becomes of somebody who knocks.
+pub(crate) enum Entry {
+    Open,
+    Lobby,
+    Locked,
+}
+
+impl Policy {
+    pub(crate) fn is_host(&self, person: Ban, role: Role) -> bool {
+        role == Role::Host || self.promoted.contains(&person)
+    }
+
+    pub(crate) fn is_muted(&self, person: Ban, role: Role) -> bool {
+        self.muted.contains(&person)
+            || self.all_muted && !self.is_host(person, role) && !self.unmuted.contains(&person)
+    }
+
+    pub(crate) fn entry(&self, person: Ban, role: Role) -> Entry {
+        match &self.lock {
+            _ if self.is_host(person, role) => Entry::Open,
+            Some(insiders) if !insiders.contains(&person) => Entry::Locked,
+            _ if role == Role::Lobby && !self.admitted.contains(&person) => Entry::Lobby,
+            _ => Entry::Open,
+        }
+    }
+
+    pub(crate) fn set_muted(&mut self, person: Ban, muted: bool) {
+        self.muted.remove(&person);
+        self.unmuted.remove(&person);
+        match muted {
+            true => add(&mut self.muted, person),
+            false if self.all_muted => add(&mut self.unmuted, person),
+            false => {}
+        }
+    }
+
+    pub(crate) fn promote(&mut self, person: Ban) {
+        add(&mut self.promoted, person);
+        self.muted.remove(&person);
+    }
+
+    /// Lets somebody past the lobby and the lock.
+    pub(crate) fn admit(&mut self, person: Ban) {
+        add(&mut self.admitted, person);
+        self.lock.iter_mut().for_each(|insiders| add(insiders, person));
+    }
+
+    pub(crate) fn note_removal(&mut self, person: Ban, name: Name) {
+        self.promoted.remove(&person);
+        self.removed.retain(|&(other, _)| other != person);
+        self.removed.push((person, name));
+        self.removed.drain(..self.removed.len().saturating_sub(ROOM_SIZE));
+    }
+
+    pub(crate) fn removals(&self) -> Vec<Applicant> {
+        self.removed.iter().map(|(person, name)| Applicant::new(person.ticket(), name.as_str())).collect()
+    }
+}
+
+fn add(people: &mut BTreeSet<Ban>, person: Ban) {
+    if people.len() >= PEOPLE {
+        people.pop_first();
+    }
+    people.insert(person);
+}
+
+/// The policies that differ from the default, by room.
+#[derive(Default)]
+pub(crate) struct Policies {
+    all: BTreeMap<Name, Policy>,
+    /// Since when nobody in each room has been connected, where none of them said goodbye.
+    suspended: BTreeMap<Name, Time>,
+    /// When the first of them came back, if that was not long ago.
+    resumed: BTreeMap<Name, Time>,
+}
+
+impl Policies {
+    pub(crate) fn all(&self) -> &BTreeMap<Name, Policy> {
+        &self.all
+    }
+
+    pub(crate) fn of(&self, room: &Name) -> Policy {
+        self.all.get(room).cloned().unwrap_or_default()
+    }
+
+    /// Takes the policy of a meeting that goes on; the default one ends it. Says whether anything has changed.
+    pub(crate) fn set(&mut self, room: &Name, policy: Policy) -> bool {
+        self.suspended.remove(room);
+        match policy == Policy::default() {
+            true => self.all.remove(room).is_some(),
+            false => self.all.insert(room.clone(), policy.clone()) != Some(policy),
+        }
+    }
+
+    /// Takes the policy of a meeting whose members are not connected here, and may or may not be back.
+    pub(crate) fn suspend(&mut self, now: Time, room: &Name, policy: Policy) {
+        for (room, _) in self.suspended.extract_if(.., |_, since| now - *since > KEPT) {
+            self.all.remove(&room);
+        }
+        let since = self.suspended.get(room).copied();
+        let has_changed = self.set(room, policy);
+        if self.all.contains_key(room) {
+            self.suspended.insert(room.clone(), since.filter(|_| !has_changed).unwrap_or(now));
+        }
+    }
+
+    /// Notes that somebody is connected.
+    pub(crate) fn resume(&mut self, now: Time, room: &Name) {
+        if self.suspended.remove(room).is_some() {
+            self.resumed.retain(|_, at| now - *at <= GRACE);
+            self.resumed.insert(room.clone(), now);
+        }
+    }
+
+    /// Whether members may yet be on their way back, so that the first one's leaving ends nothing.
+    pub(crate) fn is_regathering(&self, now: Time, room: &Name) -> bool {
+        self.resumed.get(room).is_some_and(|&at| now - at <= GRACE)
+    }
+
+    /// Ends a suspended meeting that nobody came back to in time. Says whether it has.
+    pub(crate) fn expire(&mut self, now: Time, room: &Name) -> bool {
+        self.suspended.get(room).is_some_and(|&since| now - since > GRACE)
+            && self.set(room, Policy::default())
+    }
+}
