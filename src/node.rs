@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 use node::runtime::{Call, CallConfig, Error, Remote, SharedSocket, serve_node_metrics};
 use node::summary::Summary;
-use node::{Equalize, Input, Playout, Repair, Request, Sealing, SecondPath, Settings, Snapshot};
+use node::{Equalize, Input, Playout, RateControl, Repair, Request, Sealing, SecondPath, Settings, Snapshot};
 use proto::control::Profile;
 use proto::invite::Invite;
 use proto::meeting::Dismissal;
@@ -97,6 +97,9 @@ struct Methods {
     /// How loss on a link is mended
     #[arg(long, env = "TURNWISE_REPAIR", value_name = "NAME", default_value_t)]
     repair: Repair,
+    /// How speech is fitted to a full link
+    #[arg(long, env = "TURNWISE_RATE_CONTROL", value_name = "NAME", default_value_t)]
+    rate_control: RateControl,
     /// When each speaker is heard by two paths
     #[arg(long, env = "TURNWISE_SECOND_PATH", value_name = "NAME", default_value_t)]
     second_path: SecondPath,
@@ -204,6 +207,7 @@ impl Args {
             playout: settings.playout,
             equalize: settings.equalize,
             repair: settings.repair,
+            rate_control: settings.rate_control,
             second_path: settings.second_path,
         } = self.methods;
         settings

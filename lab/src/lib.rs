@@ -10,6 +10,7 @@ pub mod listen;
 mod network;
 mod noise;
 pub mod outcome;
+pub mod papers;
 mod report;
 pub mod runtime;
 mod setup;

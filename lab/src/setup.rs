@@ -1,7 +1,7 @@
 //! The settings of a lab call, and how much of it is kept.
 
 use coordinator::planner::Planner;
-use node::{Cleanup, Equalize, Input, Playout, Repair, SecondPath};
+use node::{Cleanup, Equalize, Input, Playout, RateControl, Repair, SecondPath};
 use proto::Bitrate;
 
 use crate::files::Scenario;
@@ -16,6 +16,8 @@ pub struct Setup {
     pub equalize: Equalize,
     /// Every node's way of repair.
     pub repair: Repair,
+    /// Every node's rate control.
+    pub rate_control: RateControl,
     /// Every node's use of second paths.
     pub second_path: SecondPath,
     /// Every node's upload limit.
@@ -24,6 +26,8 @@ pub struct Setup {
     pub planner: Planner,
     /// Whether each site's sound is cleaned up like a device's, and not sent as it is like a file's.
     pub microphones: bool,
+    /// Whether the coordinator's histories are kept from the nodes, to see what they are worth.
+    pub withhold_histories: bool,
 }
 
 /// How much of a call is kept. Each level holds the ones before.
@@ -46,6 +50,7 @@ impl Setup {
         settings.input = if self.microphones { Input::Microphone(Cleanup::ALL) } else { Input::Line };
         (settings.playout, settings.equalize, settings.repair) = (self.playout, self.equalize, self.repair);
         (settings.second_path, settings.max_upload) = (self.second_path, self.max_upload);
+        settings.rate_control = self.rate_control;
         settings
     }
 }

@@ -41,7 +41,9 @@ pub use interface::{EncodedFrame, Event, LastHop, Latency, Output, Path, Request
 pub use node::Node;
 pub use playout::Playout;
 pub use seal::{Privacy, SafetyCode};
-pub use settings::{Delivery, Equalize, Input, Repair, Sealing, SecondPath, Settings, UnknownChoice};
+pub use settings::{
+    Delivery, Equalize, Input, RateControl, Repair, Sealing, SecondPath, Settings, UnknownChoice,
+};
 pub use sound_check::{SoundCheck, SoundReport};
 pub use status::{
     FrameCounts, Heard, LinkStatus, PeerDetails, PeerStatus, Sentence, Snapshot, Status, Traffic,

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, Welcome};
+use proto::history::History;
 use proto::limits::{ADDRESSES, ROOM_SIZE};
 use proto::meeting::Meeting;
 use proto::message::{MemberDetails, Presence, Transport};
@@ -25,6 +26,8 @@ pub(crate) struct Room {
     pub version: Version,
     pub transport: Transport,
     pub digest: Digest,
+    /// The history that the coordinator has been told on this connection.
+    pub history: Option<History>,
     pub meeting: Meeting,
     /// Whether it is in the lobby.
     pub waiting: bool,
@@ -61,6 +64,7 @@ impl Room {
             transport: Transport::Udp,
             details: BTreeMap::new(),
             digest: Digest::default(),
+            history: None,
             meeting: Meeting::default(),
             waiting: false,
             has_changed: false,

@@ -27,6 +27,8 @@ pub struct Settings {
     pub equalize: Equalize,
     /// How it asks its neighbours to mend loss.
     pub repair: Repair,
+    /// How it fits its speech to a link.
+    pub rate_control: RateControl,
     /// Whether it hears each speaker by two paths.
     pub second_path: SecondPath,
     /// The most that it sends, headers included.
@@ -58,6 +60,7 @@ impl Settings {
             playout: Playout::default(),
             equalize: Equalize::default(),
             repair: Repair::default(),
+            rate_control: RateControl::default(),
             second_path: SecondPath::default(),
             max_upload: None,
             chimes: false,
@@ -187,6 +190,17 @@ choices! {
         /// Copies spread over the listener's buffer where they pay, and asking again where there is time.
         #[default]
         Auto = "auto",
+    }
+}
+
+choices! {
+    /// A way to fit speech to a link that cannot carry all of it.
+    RateControl is "a rate control" {
+        /// The bit rate and the packing of the best predicted MOS, within the capacity that the receiver measures.
+        #[default]
+        Auto = "auto",
+        /// Sun's: every five seconds, a step of bit rate by the change in MOS.
+        Sun = "sun",
     }
 }
 

@@ -11,6 +11,7 @@ pub mod control;
 mod display_name;
 #[cfg(test)]
 mod golden;
+pub mod history;
 mod id;
 pub mod invite;
 pub mod limits;

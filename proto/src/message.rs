@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::control::{ToCoordinator, ToNode};
+use crate::history::{Histories, History};
 use crate::meeting::{Dismissal, HostAction, Meeting};
 use crate::{DecodeError, DisplayName, NodeId, PublicKey, SealingKey, Version, codec};
 
@@ -30,6 +31,8 @@ pub enum NodeMessage {
     Presence(Presence),
     /// Letters for other participants.
     Mail(Vec<Letter>),
+    /// Its history has changed.
+    History(History),
     /// Its hand goes up, or down.
     Hand(bool),
     /// It is ignored unless the node is a host.
@@ -51,6 +54,8 @@ pub enum CoordinatorMessage {
     Mail(Vec<Letter>),
     /// The node's address has changed. It should connect again, since only a handshake proves one.
     Reconnect,
+    /// The histories that have changed. It comes at most once a second.
+    Histories(Histories),
     /// How the meeting stands. It comes just after the welcome, and at any change.
     Meeting(Meeting),
     /// The node is in the lobby. It must say nothing but goodbye until it is welcomed.

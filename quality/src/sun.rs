@@ -35,9 +35,29 @@ pub struct LossCurve {
 }
 
 impl LossCurve {
+    /// G.723.1's, from Table 5.1.
+    pub const G723_1: Self = Self { a: 20.06, b: 0.1024, c: 25.63 };
+
     /// The equipment impairment Ie at a loss from 0 to 1.
     pub fn impairment(&self, loss: f64) -> f64 {
         self.a * (self.b * 100.0 * loss.clamp(0.0, 1.0)).ln_1p() + self.c
+    }
+}
+
+/// The two kinds of path that call for different playout (7.2 and 8.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum PathClass {
+    /// Small delay and jitter: the least loss is best, as with `fast-exp`.
+    Good,
+    /// Medium or large delay or jitter: the least delay is best, as with `min-delay`.
+    Rough,
+}
+
+impl PathClass {
+    /// The delay's limit is that of Algorithm 5. The thesis gives none for jitter, and ours lies between its examples.
+    pub fn of(delay_ms: f64, jitter_ms: f64) -> Self {
+        if delay_ms < 150.0 && jitter_ms < 10.0 { Self::Good } else { Self::Rough }
     }
 }
 
@@ -56,6 +76,31 @@ mod tests {
         // 4.024 is a rating of 80, and 125 ms take 3 off it: 1 + 0.035 * 77 + 77 * 17 * 23 * 7e-6.
         assert_near(equipment_impairment(4.024), 13.2, 1e-6);
         assert_near(conversational_mos(4.024, 125.0), 3.905_749, 1e-6);
+    }
+
+    #[test]
+    fn table_8_4_follows_from_its_own_losses_and_delays() {
+        #[rustfmt::skip]
+        let rows = [
+            (4.9, 298.5, 2.01), (1.5, 750.8, 1.00), (9.4, 208.8, 2.34), (10.4, 225.0, 2.18), (9.0, 208.1, 2.37), (10.5, 188.2, 2.43),
+            (1.8, 27.3, 3.28), (0.0, 35.9, 3.44), (1.7, 27.3, 3.29), (3.4, 24.9, 3.15), (0.0, 35.9, 3.44), (0.1, 44.5, 3.42),
+            (18.2, 432.4, 1.01), (14.3, 1408.6, 1.00), (22.1, 312.7, 1.30), (23.8, 325.4, 1.22), (22.1, 299.8, 1.35), (32.0, 171.1, 1.80),
+            (5.9, 24.0, 2.97), (4.3, 94.4, 2.99), (5.3, 23.0, 3.01), (7.6, 21.9, 2.86), (4.3, 72.8, 3.02), (5.1, 34.4, 3.02),
+        ];
+        for (percent, delay_ms, printed) in rows {
+            assert_near(
+                impaired_mos(LossCurve::G723_1.impairment(percent / 100.0), delay_ms),
+                printed,
+                0.015,
+            );
+        }
+    }
+
+    #[test]
+    fn the_traces_of_table_7_2_fall_into_the_classes_that_the_thesis_gives_them() {
+        let classes = [(46.0, 0.8), (16.0, 0.7), (186.0, 19.5), (150.0, 0.2)]
+            .map(|(delay, jitter)| PathClass::of(delay, jitter));
+        assert_eq!(classes, [PathClass::Good, PathClass::Good, PathClass::Rough, PathClass::Rough]);
     }
 
     #[test]

@@ -20,6 +20,10 @@ pub struct Table {
 impl Table {
     /// Table 1.
     pub const G711: Self = Self { loss: [4.5, 3.5, 3.0, 2.5, 1.0], delay: [4.5, 4.0, 3.5, 2.5, 2.0] };
+    /// Table 2.
+    pub const G721: Self = Self { loss: [4.5, 4.0, 3.5, 3.0, 2.5], ..Self::G711 };
+    /// Table 3.
+    pub const GSM_FR: Self = Self { loss: [3.5, 3.0, 2.5, 1.8, 1.2], delay: [3.5, 3.2, 2.8, 2.0, 1.5] };
     /// Table 4: G.711 while people take turns.
     pub const INTERACTIVE: Self = Self { loss: [4.5, 3.0, 2.5, 2.0, 1.0], delay: [4.5, 3.5, 2.5, 1.0, 0.0] };
     /// Table 4: G.711 while one person holds forth.
@@ -56,6 +60,21 @@ mod tests {
     fn less_loss_and_less_delay_score_higher() {
         assert_eq!([0.0, 0.05, 0.06, 0.2, 0.9].map(|loss| Table::G711.lmos(loss)), [4.5, 4.5, 3.5, 2.5, 1.0]);
         assert_eq!([60.0, 61.0, 200.0, 900.0].map(|delay| Table::G711.dmos(delay)), [4.5, 4.0, 3.5, 2.0]);
+    }
+
+    #[test]
+    fn each_row_of_the_papers_tables_is_reproduced_from_its_loss_and_delay() {
+        let tables = [Table::G711, Table::G721, Table::GSM_FR, Table::INTERACTIVE, Table::NON_INTERACTIVE];
+        let rows = [
+            (0.05, 60.0, [(4.5, 4.5), (4.5, 4.5), (3.5, 3.5), (4.5, 4.5), (4.5, 4.5)]),
+            (0.10, 120.0, [(3.5, 4.0), (4.0, 4.0), (3.0, 3.2), (3.0, 3.5), (3.0, 4.0)]),
+            (0.15, 240.0, [(3.0, 3.5), (3.5, 3.5), (2.5, 2.8), (2.5, 2.5), (2.5, 3.8)]),
+            (0.25, 480.0, [(2.5, 2.5), (3.0, 2.5), (1.8, 2.0), (2.0, 1.0), (2.0, 3.5)]),
+            (0.35, 720.0, [(1.0, 2.0), (2.5, 2.0), (1.2, 1.5), (1.0, 0.0), (1.0, 3.0)]),
+        ];
+        for (loss, delay, scores) in rows {
+            assert_eq!(tables.map(|table| (table.lmos(loss), table.dmos(delay))), scores);
+        }
     }
 
     #[test]

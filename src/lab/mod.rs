@@ -1,6 +1,7 @@
 //! `turnwise lab`: the list of its subcommands.
 
 mod listen;
+mod papers;
 mod run;
 mod table;
 mod testbed;
@@ -11,6 +12,8 @@ mod train;
 pub(crate) enum Command {
     /// Hold calls in virtual time, and compare algorithms on them
     Run(run::Args),
+    /// Run each published paper's main comparison, by its own measure
+    Papers(papers::Args),
     /// Sum up a path's delay and loss from a trace, a ping log or irtt's JSON, and convert it
     Trace(trace::Args),
     /// Serve a blind listening test of the recordings that `lab run --out` left
@@ -24,6 +27,7 @@ pub(crate) enum Command {
 pub(crate) fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Run(args) => run::run(args),
+        Command::Papers(args) => papers::run(args),
         Command::Trace(args) => trace::run(args),
         Command::Listen(args) => listen::run(args),
         Command::Train(args) => train::run(args),

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use lab::Setup;
 use lab::files::ScenarioFile;
 use lab::study::{Output, REPORT, Study, Table};
-use node::{Equalize, Playout, Repair, SecondPath};
+use node::{Equalize, Playout, RateControl, Repair, SecondPath};
 use proto::Bitrate;
 
 use super::table;
@@ -30,6 +30,9 @@ pub(crate) struct Args {
     /// Ways of repair to compare
     #[arg(long, value_name = "A,B,..", value_delimiter = ',', default_values_t = [Repair::default()])]
     repair: Vec<Repair>,
+    /// Rate controls to compare
+    #[arg(long, value_name = "A,B,..", value_delimiter = ',', default_values_t = [RateControl::default()])]
+    rate_control: Vec<RateControl>,
     /// Uses of second paths to compare
     #[arg(long, value_name = "A,B,..", value_delimiter = ',', default_values_t = [SecondPath::default()])]
     second_path: Vec<SecondPath>,
@@ -39,6 +42,9 @@ pub(crate) struct Args {
     /// Clean each site's sound up, as a node does with a sound device's
     #[arg(long)]
     microphones: bool,
+    /// Keep the coordinator's histories from the equalizers
+    #[arg(long)]
+    withhold_histories: bool,
     /// A folder for the recordings and the report; with several runs, each gets a folder in it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -85,9 +91,11 @@ fn setups(args: &Args) -> Vec<Setup> {
         setup.max_upload = kbps.map(Bitrate::kbps)
     });
     let setups = vary(setups, &[args.microphones], |setup, value| setup.microphones = value);
+    let setups = vary(setups, &[args.withhold_histories], |setup, value| setup.withhold_histories = value);
     let setups = vary(setups, &args.playout, |setup, value| setup.playout = value);
     let setups = vary(setups, &args.equalize, |setup, value| setup.equalize = value);
     let setups = vary(setups, &args.planner, |setup, value| setup.planner = value);
     let setups = vary(setups, &args.repair, |setup, value| setup.repair = value);
+    let setups = vary(setups, &args.rate_control, |setup, value| setup.rate_control = value);
     vary(setups, &args.second_path, |setup, value| setup.second_path = value)
 }

@@ -7,6 +7,8 @@ use std::path::PathBuf;
 use anyhow::{Context, bail};
 use lab::files::{Trace, TraceSummary, Way};
 
+use quality::sun::PathClass;
+
 use crate::same_file::same_file;
 
 #[derive(clap::Args)]
@@ -47,7 +49,17 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 fn json(summary: &TraceSummary, way: Option<Way>) -> serde_json::Result<String> {
     let mut object = serde_json::to_value(summary)?;
     object["way"] = serde_json::to_value(way)?;
+    object["class"] = class(summary, way).0.into();
     Ok(object.to_string())
+}
+
+/// Sun's class of the path, and the published policy that suits it.
+fn class(summary: &TraceSummary, way: Option<Way>) -> (&'static str, &'static str) {
+    let ways = if way.is_some_and(|way| way != Way::OneWay) { 2.0 } else { 1.0 };
+    match PathClass::of(summary.median_ms / ways, summary.jitter_ms / ways) {
+        PathClass::Good => ("good", "fast-exp"),
+        _ => ("rough", "min-delay"),
+    }
 }
 
 fn plain(summary: &TraceSummary, way: Option<Way>) -> String {
@@ -61,12 +73,14 @@ fn plain(summary: &TraceSummary, way: Option<Way>) -> String {
             "{lost} ({loss_percent:.2}%), in bursts of {mean_burst:.1} on average and {longest_burst} at most"
         ),
     };
+    let (class, policy) = class(summary, way);
     let way = way.map(|way| format!(" ({way})")).unwrap_or_default();
     format!(
         "packets  {packets}, one every {period_ms:.1} ms for {duration_s:.1} s\n\
          lost     {loss}\n\
          delay    median {median_ms:.1} ms{way}\n\
          spread   min {min_ms:.1}, 95% {p95_ms:.1}, 99% {p99_ms:.1}, max {max_ms:.1} ms\n\
-         jitter   {jitter_ms:.1} ms from one packet to the next"
+         jitter   {jitter_ms:.1} ms from one packet to the next\n\
+         class    {class}, for which Sun advises {policy}"
     )
 }

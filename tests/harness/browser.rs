@@ -168,6 +168,16 @@ impl Browser {
 impl Drop for Browser {
     /// Killing the driver alone would leave the browser running.
     fn drop(&mut self) {
+        if std::thread::panicking() {
+            let post = |command, body| {
+                request(self.address, &format!("POST {}/{command}", self.session), &[], body).body
+            };
+            eprintln!(
+                "--- page\n{}",
+                post("execute/sync", r#"{"script": "return document.body.innerText", "args": []}"#)
+            );
+            eprintln!("--- console\n{}", post("se/log", r#"{"type": "browser"}"#));
+        }
         request(self.address, &format!("DELETE {}", self.session), &[], "");
     }
 }

@@ -35,8 +35,10 @@ impl Namespace {
             return true;
         }
         let Some(machine) = Self::first() else { return false };
+        // An IPv6 address would come a second later, and Chromium drops its requests at any change of network.
         machine.run(
-            "ip link add uplink type veth peer name far; ip link set uplink up; ip link set far up
+            "ip link add uplink type veth peer name far
+            for end in uplink far; do ip link set $end addrgenmode none; ip link set $end up; done
             ip address add 203.0.113.1/24 dev uplink; ip route add default via 203.0.113.254",
         );
         machine.etc("hosts", "127.0.0.1 localhost\n203.0.113.1 calls.test\n");

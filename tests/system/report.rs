@@ -40,6 +40,26 @@ pub(super) fn hold(scenarios: &[PathBuf], out: &Path, flags: &[&str]) -> Vec<Val
 }
 
 #[test]
+fn one_command_runs_and_draws_each_papers_comparison() {
+    let folder = tempfile::tempdir().unwrap();
+    let page = folder.path().join("papers.html");
+    let command = turnwise()
+        .args(["lab", "papers", "five-cities", "bursty-path", "--json", "--out"])
+        .arg(&page)
+        .output();
+    let lines = String::from_utf8(command.unwrap().stdout).unwrap();
+    let findings =
+        Vec::from_iter(lines.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()));
+    let first_measure =
+        |paper: usize, method: usize| findings[paper]["measures"][0][1][method].as_f64().unwrap();
+    assert!(findings.len() == 4 && first_measure(0, 4) < first_measure(0, 1), "{lines}");
+    if let Some(browser) = Browser::start() {
+        browser.open(&format!("file://{}", page.display()));
+        assert_eq!(browser.texts(".bar").len(), 2 * 5 + 2 * 4 + 6 + 4);
+    }
+}
+
+#[test]
 fn the_same_runs_give_the_same_report_and_each_keeps_its_own_folder() {
     let folder = TempDir::new().unwrap();
     let call = [scenario(folder.path(), "call")];

@@ -130,6 +130,9 @@ impl Coordinator {
             (Some((room, id)), NodeMessage::Mail(letters)) => {
                 self.in_room(now, &room, |room, out| room.pass_mail(now, id, letters, out));
             }
+            (Some((room, id)), NodeMessage::History(history)) => {
+                self.in_room(now, &room, |room, out| room.set_history(now, id, history, out));
+            }
             (Some((room, id)), NodeMessage::Hand(raised)) => self.handle_hand(now, &room, id, raised),
             (Some((room, id)), NodeMessage::Host(action)) => self.handle_host(now, &room, id, action),
             (Some((room, id)), _) => {

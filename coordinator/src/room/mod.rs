@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
-use proto::control::{Digest, Hello, Member, REPORT_PERIOD, Refusal, Report, ToNode, Token, Welcome};
+use proto::control::{Hello, Member, Refusal, Report, ToNode, Token, Welcome};
 use proto::limits::{LETTER_BYTES, PACKET_BYTES, ROOM_SIZE};
 use proto::message::{CoordinatorMessage, Introduction, Letter, MemberDetails, Presence, Transport};
 use proto::packet::OVERHEAD_BYTES;
@@ -88,9 +88,7 @@ pub(crate) struct Room {
     joins: Quota,
     claims: Quota,
     overlay: Overlay,
-    digest: Digest,
-    digested: Time,
-    digest_is_stale: bool,
+    broadcast: digest::Broadcast,
 }
 
 impl Room {
@@ -109,9 +107,7 @@ impl Room {
             joins: JOINS,
             claims: CLAIMS,
             overlay: Overlay::new(planner),
-            digest: Digest::default(),
-            digested: now,
-            digest_is_stale: false,
+            broadcast: digest::Broadcast::new(now),
         }
     }
 
@@ -191,7 +187,7 @@ impl Room {
             out.close(connection, None);
         }
         self.removed.retain(|&removed| removed != id);
-        self.digest_is_stale = true;
+        self.broadcast.is_stale = true;
 
         let details = self.present().map(|seat| seat.details.clone()).collect();
         self.seats[&id].send(CoordinatorMessage::Details(details), out);
@@ -230,7 +226,7 @@ impl Room {
         let Some(seat) = self.seats.get_mut(&id) else { return };
         self.overlay.report(now, id, &report.links);
         seat.record(now, report);
-        self.digest_is_stale = true;
+        self.broadcast.is_stale = true;
     }
 
     pub(crate) fn set_presence(&mut self, now: Time, id: NodeId, presence: Presence, out: &mut Outbox) {
@@ -279,7 +275,7 @@ impl Room {
         info!(room = self.name.as_str(), name = seat.member.profile.name.as_str(), "vanished");
         (seat.connection, seat.heard, seat.report) = (None, now, Report::default());
         self.overlay.leave(now, id);
-        (self.digest_is_stale, self.has_news) = (true, true);
+        (self.broadcast.is_stale, self.has_news) = (true, true);
         self.tell_others(id, ToNode::Vanished(id), out);
     }
 
@@ -298,7 +294,7 @@ impl Room {
             out.close(connection, why);
             self.overlay.leave(now, id);
         }
-        (self.digest_is_stale, self.has_news) = (true, true);
+        (self.broadcast.is_stale, self.has_news) = (true, true);
         self.tell_others(id, ToNode::Left(id), out);
     }
 
@@ -317,9 +313,8 @@ impl Room {
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Time> {
-        let digest = self.digest_is_stale.then_some(self.digested + REPORT_PERIOD);
         let seats = self.seats.values().map(|seat| seat.heard + SILENCE_TIMEOUT);
-        seats.chain(digest).chain(self.overlay.poll_timeout()).min()
+        seats.chain(self.broadcast.due()).chain(self.overlay.poll_timeout()).min()
     }
 
     pub(crate) fn handle_timeout(&mut self, now: Time, out: &mut Outbox) {
@@ -331,8 +326,8 @@ impl Room {
             }
             out.counters.plans += u64::from(self.overlay.number() != before);
         }
-        if self.digest_is_stale && now >= self.digested + REPORT_PERIOD {
-            self.send_digest(now, out);
+        if self.broadcast.due().is_some_and(|due| due <= now) {
+            self.broadcast(now, out);
         }
     }
 
@@ -348,17 +343,5 @@ impl Room {
                 self.remove_member(now, id, None, out);
             }
         }
-    }
-
-    fn send_digest(&mut self, now: Time, out: &mut Outbox) {
-        let digest = digest::of(self.present());
-        for seat in self.seats.values_mut() {
-            let is_news = if seat.has_digest { digest != self.digest } else { digest != Digest::default() };
-            if let Some(connection) = seat.connection.filter(|_| is_news) {
-                out.send(connection, ToNode::Digest(digest.clone()));
-                seat.has_digest = true;
-            }
-        }
-        (self.digest, self.digested, self.digest_is_stale) = (digest, now, false);
     }
 }

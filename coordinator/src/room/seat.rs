@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use proto::control::{Member, Report};
+use proto::history::History;
 use proto::limits::{ADDRESSES, LINKS, SILENCES};
 use proto::meeting::{Meeting, Role};
 use proto::message::{CoordinatorMessage, MemberDetails};
@@ -47,6 +48,7 @@ pub(crate) struct Seat {
     pub(crate) heard: Time,
     pub(crate) spoke: Option<Time>,
     pub(crate) report: Report,
+    pub(crate) history: Option<History>,
     pub(crate) has_digest: bool,
     pub(crate) messages: Quota,
     pub(crate) tunnel: Quota,
@@ -78,6 +80,7 @@ impl Seat {
             heard: now,
             spoke: None,
             report: Report::default(),
+            history: None,
             has_digest: false,
             messages: Quota::new(MESSAGES_PER_SECOND, MESSAGE_BURST),
             mail: BTreeMap::new(),

@@ -262,7 +262,11 @@ impl Call {
                 continue;
             };
             match action {
+                Output::Send(_, CoordinatorMessage::Histories(_)) if self.setup.withhold_histories => {}
                 Output::Send(_, mut message) => {
+                    if let CoordinatorMessage::V1(ToNode::Digest(digest)) = &mut message {
+                        digest.silences.retain(|_, _| !self.setup.withhold_histories);
+                    }
                     self.control_tampering.iter_mut().for_each(|tamper| tamper(site, &mut message));
                     self.write(site, Step::ToNode(message));
                 }

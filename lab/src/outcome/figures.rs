@@ -28,6 +28,8 @@ pub struct Figures {
     pub predicted_pesq: Option<f64>,
     /// The same less the cost of the delay: conversational MOS.
     pub predicted_call_score: Option<f64>,
+    /// The same with the delay of replies, which is the one that those who converse meet.
+    pub predicted_reply_score: Option<f64>,
     /// The listening quality by Sun's regression on loss alone, as a baseline.
     pub regression_pesq: Option<f64>,
     /// Tseng's score of loss and delay together.
@@ -40,6 +42,12 @@ pub struct Figures {
     pub ce: Option<f64>,
     /// The longest mutual silence.
     pub ms_max_ms: Option<f64>,
+    /// The standard deviation of the silences before others' answers, less those others' response delays.
+    pub silence_spread_ms: Option<f64>,
+    /// The mouth-to-ear delay of a turn's end, at the site that speaks next.
+    pub reply_delay_ms: Option<f64>,
+    /// Gong's conversational delay, without the response: from a turn's end until its speaker hears an answer.
+    pub conversational_delay_ms: Option<f64>,
     /// In a meeting, the pairs of turns that overlapped at some site and had not in the room.
     pub collisions: Option<usize>,
     /// What a node sent, with all headers and acknowledgements.
@@ -55,6 +63,12 @@ pub struct Figures {
 fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
     let (sum, count) = values.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
     (count > 0).then(|| (sum / f64::from(count) * 1e3).round() / 1e3)
+}
+
+/// The standard deviation of two or more values.
+fn deviation(values: &[f64]) -> Option<f64> {
+    let middle = mean(values.iter().copied()).filter(|_| values.len() > 1)?;
+    Some(mean(values.iter().map(|value| (value - middle).powi(2)))?.sqrt())
 }
 
 impl Outcome {
@@ -84,6 +98,17 @@ impl Outcome {
             silences.iter().map(|silence| silence.ms).reduce(f64::max)
         };
 
+        let exchanges: Vec<_> = self.exchanges().collect();
+        let shares = |&site: &usize| {
+            Vec::from_iter(exchanges.iter().filter_map(|exchange| Some(exchange.share(site)?.as_ms())))
+        };
+        let replies = exchanges.iter().filter(|exchange| sites.contains(&exchange.answer.speaker));
+        let reply_delay_ms = mean(replies.map(|exchange| exchange.reply_delay.as_ms()));
+        let reply_score = |heard: node::Heard| {
+            Some(quality::sun::conversational_mos(heard.call_listening_mos, reply_delay_ms?))
+        };
+        let awaited = exchanges.iter().filter(|exchange| sites.contains(&exchange.answered.speaker));
+
         let logs = || sites.iter().map(|&site| &self.log.sites[site]);
         let talked = |log: &super::log::SiteLog| FRAME * log.spoken.len() as i64;
         let kbps = |bytes, span| (span > Span::ZERO).then(|| Bitrate::of(bytes, span).as_kbps());
@@ -97,12 +122,16 @@ impl Outcome {
             concealed_percent: over_hearings(&|hearing| 100.0 * concealed(hearing)),
             predicted_pesq: mean(predictions().map(|heard| heard.call_listening_mos)),
             predicted_call_score: mean(predictions().map(|heard| heard.call_mos)),
+            predicted_reply_score: mean(predictions().filter_map(reply_score)),
             regression_pesq: mean(predictions().map(|heard| heard.call_regression_mos)),
             mmos: over_hearings(&|hearing| quality::tseng::mmos(concealed(hearing), hearing.delay.as_ms())),
             cs: mean(silences.iter().filter_map(|silences| silence::symmetry(silences))),
             cmsr: mean(silences.iter().filter_map(|silences| silence::consecutive_ratio(silences))),
             ce: mean(sites.iter().filter(|_| answered).filter_map(|&site| self.efficiency(site))),
             ms_max_ms: mean(silences.iter().filter_map(longest)),
+            silence_spread_ms: mean(sites.iter().filter_map(|site| deviation(&shares(site)))),
+            reply_delay_ms,
+            conversational_delay_ms: mean(awaited.filter_map(|exchange| exchange.conversational_delay_ms())),
             collisions: self.collisions(sites),
             upload_kbps: mean(logs().filter_map(|log| kbps(log.talking_bytes + log.silent_bytes, self.end))),
             talking_kbps: mean(logs().filter_map(|log| kbps(log.talking_bytes, talked(log)))),

@@ -1,5 +1,6 @@
 //! What came of a call: each turn at each listener, the figures that sum them up, and the recordings.
 
+mod exchanges;
 mod figures;
 mod log;
 mod sentences;

@@ -16,6 +16,7 @@ const SCRIPT: &str = concat!(
     include_str!("page/overlay.js"),
     include_str!("page/frames.js"),
     include_str!("page/turns.js"),
+    include_str!("page/shares.js"),
     include_str!("page/main.js"),
 );
 /// The listening test's pages use this script and this style too.

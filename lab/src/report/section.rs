@@ -37,6 +37,8 @@ struct Lane {
     site: usize,
     /// When it spoke or heard each turn.
     turns: Vec<Option<[i64; 2]>>,
+    /// Over the whole call, the network's share of each silence before another's answer.
+    shares: Vec<i64>,
     /// Ogg Opus, in Base64.
     recording: Option<String>,
 }
@@ -99,6 +101,7 @@ impl Section {
             Lane {
                 site,
                 turns: spans.map(|span| span.map(|span| [ms(span.start), ms(span.end)])).collect(),
+                shares: outcome.exchanges().filter_map(|exchange| exchange.share(site)).map(ms).collect(),
                 recording: recorded.contains(&site).then(|| BASE64.encode(&encode_audio(samples, SOUND))),
             }
         };

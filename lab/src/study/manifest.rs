@@ -30,6 +30,11 @@ impl Choices {
                 .into_iter()
                 .chain(limit)
                 .chain(microphones)
+                .chain(
+                    (setup.rate_control != Default::default())
+                        .then(|| ("rate_control", setup.rate_control.to_string())),
+                )
+                .chain(setup.withhold_histories.then(|| ("histories", "withheld".to_owned())))
                 .map(|(name, value)| (name.into(), value.into()))
                 .collect(),
         )

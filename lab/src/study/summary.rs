@@ -7,13 +7,16 @@ use super::{Choices, Preference};
 use crate::Figures;
 
 /// The table's figures: a heading, the figure's name and its decimals.
-const COLUMNS: [(&str, &str, usize); 11] = [
+const COLUMNS: [(&str, &str, usize); 14] = [
     ("heard", "heard", 2),
     ("delay ms", "delay_ms", 0),
     ("lost %", "lost_percent", 1),
     ("concealed %", "concealed_percent", 1),
     ("PESQ*", "predicted_pesq", 2),
     ("MOS*", "predicted_call_score", 2),
+    ("of replies*", "predicted_reply_score", 2),
+    ("reply ms", "reply_delay_ms", 0),
+    ("spread ms", "silence_spread_ms", 0),
     ("CS", "cs", 2),
     ("CE", "ce", 3),
     ("collisions", "collisions", 0),

@@ -38,7 +38,11 @@ fn equalizing_makes_the_silences_of_an_uneven_call_more_alike() {
 #[test]
 fn catching_up_does_nothing_between_two_or_where_delays_are_even() {
     let two = in_order(room(2, |_, _| 150.0), &[0, 1, 0]);
-    for scenario in [two, in_order(room(3, |_, _| 100.0), &[0, 1, 2])] {
+    let lossy = in_order(
+        pair(150, 1, "link = [{ from = '*', to = '*', loss_percent = 10, burst = 3 }]"),
+        &[0, 1, 0, 1, 0],
+    );
+    for scenario in [two, lossy, in_order(room(3, |_, _| 100.0), &[0, 1, 2])] {
         let delays = |equalize| {
             let outcome = hold(&scenario, equalizing(equalize));
             Vec::from_iter(outcome.listeners().map(|site| delays(&outcome, site)))
@@ -104,4 +108,82 @@ fn a_meeting_is_replayed_with_its_overlaps_and_delay_adds_collisions() {
     assert!(chair.start < guest.start && guest.end < chair.end);
     assert_eq!(near.figures().collisions, Some(0));
     assert_eq!(far.figures().collisions, Some(1));
+}
+
+/// Four people talk for five minutes, mostly two at a time, with short gaps, overlaps and many a "mm-hm".
+fn lively_meeting() -> Scenario {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let (mut turns, mut at, mut pair) = (Vec::new(), 0.0, [0, 1]);
+    while at < 300.0 {
+        let length = 0.8 + 4.0 * rng.f64();
+        turns.push((pair[0], at, length));
+        if length > 3.0 {
+            turns.push((pair[1], at + 1.0, 0.3));
+        }
+        at += length - 0.3 + rng.f64();
+        pair = [if rng.bool() { pair[1] } else { (pair[0] + rng.usize(1..4)) % 4 }, pair[0]];
+    }
+    let cities = Scenario::find("five-cities".as_ref()).unwrap();
+    scripted(Scenario { links: Vec::new(), ..cities }, turns)
+}
+
+#[test]
+fn in_a_lively_meeting_the_silences_are_evened_out_and_replies_are_hardly_later() {
+    let [off, on] = [Equalize::Off, Equalize::CatchUp]
+        .map(|equalize| hold(&lively_meeting(), equalizing(equalize)).figures());
+    let (spread, later) = (
+        on.silence_spread_ms.unwrap() / off.silence_spread_ms.unwrap(),
+        on.reply_delay_ms.unwrap() - off.reply_delay_ms.unwrap(),
+    );
+    assert!(spread < 0.75 && later < 15.0 && on.collisions <= off.collisions, "{off:?} became {on:?}");
+}
+
+#[test]
+fn without_the_histories_it_still_works_but_less_well() {
+    let cities = Scenario::find("five-cities".as_ref()).unwrap();
+    let scenario = in_order(cities, &[0, 2, 0, 1, 2, 4, 3, 1, 2, 3, 1, 2, 3, 1, 2]);
+    let cs = |equalize, withheld| {
+        hold(&scenario, setup(|setup| (setup.equalize, setup.withhold_histories) = (equalize, withheld)))
+            .figures()
+            .cs
+            .unwrap()
+    };
+    let [off, alone, told] =
+        [cs(Equalize::Off, false), cs(Equalize::CatchUp, true), cs(Equalize::CatchUp, false)];
+    assert!(told < alone - 0.01 && alone - 1.0 < 0.85 * (off - 1.0), "{off} became {alone} and {told}");
+}
+
+#[test]
+fn the_spread_of_the_silences_is_that_of_the_recordings() {
+    let outcome = finish(Call::new(
+        &in_order(uneven(), &[0, 1, 2, 0, 1, 0, 2, 1, 0, 1]),
+        Setup::default(),
+        turnwise_lab::Keep::Sound,
+    ));
+    // When each turn begins and ends in what a site heard or said.
+    let edges = |site: usize| {
+        let is_loud = |block: &[i16]| block.iter().any(|sample| sample.unsigned_abs() > 300);
+        let loud = outcome.recording(site).chunks(48).enumerate().filter(|(_, block)| is_loud(block));
+        let loud =
+            Vec::from_iter(loud.map(|(ms, _)| ms as f64 + turnwise_lab::outcome::RECORDINGS_START.as_ms()));
+        Vec::from_iter(outcome.turns.iter().map(|turn| {
+            let (start, end) = (turn.spoken.start.as_ms(), turn.spoken.end.as_ms());
+            let mut within =
+                loud.iter().copied().filter(|&ms| turn.speaker != site && (start..end + 700.0).contains(&ms));
+            (within.next().unwrap_or(start), within.next_back().unwrap_or(end))
+        }))
+    };
+    let edges = [WEST, EAST, FAR].map(edges);
+    for site in [WEST, EAST, FAR] {
+        let silence = |at: usize, turn: usize| edges[at][turn].0 - edges[at][turn - 1].1;
+        let answers = (1..outcome.turns.len()).filter(|&turn| outcome.turns[turn].speaker != site);
+        let shares = Vec::from_iter(
+            answers.map(|turn| silence(site, turn) - silence(outcome.turns[turn].speaker, turn)),
+        );
+        let mean = shares.iter().sum::<f64>() / shares.len() as f64;
+        let heard =
+            (shares.iter().map(|share| (share - mean).powi(2)).sum::<f64>() / shares.len() as f64).sqrt();
+        let figure = outcome.figures_at(&[site]).silence_spread_ms.unwrap();
+        assert!((figure - heard).abs() < 15.0, "site {site}: {figure} against {heard}");
+    }
 }

@@ -7,41 +7,43 @@
 //! ```
 //!
 //! where each d is a mouth-to-ear delay. All but the first term is the network's *share*. C measures two of the
-//! delays, and B's frames state the third, so C knows the share without guessing at B's hesitation. The share
-//! is longest, a whole round trip, when the farthest site answers C itself. That is what C comes to expect, and
-//! the shortest shares are held towards it. Those that are longer anyway are left alone: a hold is not free.
-
-use std::collections::VecDeque;
+//! delays, and B's frames state the third, so C knows the share without guessing at B's hesitation. Short shares are
+//! held towards the one that C expects. Those that are long anyway are left alone: a hold is not free.
+//!
+//! What is still held when the turn ends costs nothing unless C answers it. Then everybody waits that much longer. So
+//! the likelier C is to answer, the less it holds, and the sooner it wins that back.
 
 use proto::Span;
-use proto::limits::SILENCES;
+
+use crate::playout::{Hold, Release};
 
 /// Delays that differ by less than this are even.
 const EVEN: Span = Span::ms(15);
 /// A hold is at most so many times the difference between the delays, so that it fades as they even out.
 const UNEVENNESS: i64 = 4;
-/// A shorter hold than this is not heard, and not worth winning back.
+/// A shorter hold than this is not heard, and none is longer than this.
 const WORTHWHILE: Span = Span::ms(15);
-/// Past this round trip the silences differ by so much more that the lift grows with it, up to twice.
-const FAR: Span = Span::ms(650);
+const LONGEST: Span = Span::ms(550);
+/// Where people answer sooner than this, turns are short and a late reply runs into the next.
+const QUICK: Span = Span::ms(500);
+/// There, one who is sure to answer is held so much less.
+const SPARED: Span = Span::ms(80);
+/// Elsewhere, no share is held to more than this above the shortest that was lately let through.
+const STEP: Span = Span::ms(50);
+/// What the pauses of a turn can be relied on to win back.
+const WON_BACK: Span = Span::ms(50);
+/// A site that is less likely to answer than this only listens, and may stay behind.
+const LISTENS: f64 = 0.03;
+/// Replies may be later, on average, by this part of the time that people take to answer.
+const UNNOTICED: f64 = 0.03;
 
-/// How hard to even out.
+/// How hard to even out: the least share, as a multiple of the expected one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Strength {
-    /// How much the shortest share is raised by.
-    pub lift: Span,
-    /// But to no more than this part of the longest round trip.
-    pub reach: f64,
-}
+pub(super) struct Strength(pub f64);
 
 impl Strength {
-    /// About what the pauses of a sentence or two can win back.
-    pub(super) const CATCH_UP: Self = Self { lift: Span::ms(180), reach: 0.7 };
-    pub(super) const BRISK: Self = Self { lift: Span::ms(240), reach: 0.8 };
-
-    fn lift_at(self, round_trip: Span) -> Span {
-        self.lift.scaled((round_trip.as_ms() / FAR.as_ms()).clamp(1.0, 2.0))
-    }
+    pub(super) const CATCH_UP: Self = Self(1.2);
+    pub(super) const BRISK: Self = Self(1.4);
 }
 
 /// A turn that answers another, as this listener meets it.
@@ -52,32 +54,43 @@ pub(super) struct Answer {
     pub share: Span,
     /// How much of the turn before was still held at its end, which has made this share shorter.
     pub leftover: Span,
-    /// This site's longest round trip.
-    pub round_trip: Span,
-    /// How much the one-way delays that it knows differ.
-    pub spread: Span,
 }
 
-/// The shares of the latest answers, as they would have been with nothing held.
-#[derive(Default)]
-pub(super) struct Shares(pub VecDeque<Span>);
+/// What this listener expects of the conversation.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Outlook {
+    /// The mean of its shares with nothing held, and the shortest of the latest with their holds.
+    pub expected: Span,
+    pub shortest: Option<Span>,
+    /// How much the one-way delays that it knows differ.
+    pub spread: Span,
+    /// How long people take to answer.
+    pub pace: Span,
+    /// The chance that it will answer this turn itself.
+    pub chance: f64,
+    /// How late it may do so before somebody meets a longer silence than they are used to, if it can know.
+    pub headroom: Option<Span>,
+}
 
-impl Shares {
-    pub(super) fn note(&mut self, answer: Answer) {
-        self.0.push_back(answer.share + answer.leftover);
-        self.0.drain(..self.0.len().saturating_sub(SILENCES));
-    }
-
-    /// The share that none should fall short of.
-    pub(super) fn least(&self, strength: Strength, round_trip: Span) -> Span {
-        let shortest = self.0.iter().copied().min().unwrap_or_default().max(Span::ZERO);
-        (shortest + strength.lift_at(round_trip)).min(round_trip.scaled(strength.reach))
-    }
-
-    pub(super) fn hold(&self, strength: Strength, answer: Answer) -> Span {
-        let longest = (strength.lift_at(answer.round_trip) * 3 / 2).min((answer.spread - EVEN) * UNEVENNESS);
-        let hold = (self.least(strength, answer.round_trip) - answer.share).min(longest);
-        if hold < WORTHWHILE { Span::ZERO } else { hold }
+pub(super) fn hold(Strength(strength): Strength, release: Release, answer: Answer, outlook: Outlook) -> Hold {
+    let Outlook { expected, shortest, spread, pace, chance, headroom } = outlook;
+    let is_quick = pace < QUICK;
+    let least = match expected.scaled(strength) {
+        least if is_quick => least - SPARED.scaled(chance),
+        least => shortest.map_or(least, |shortest| least.min(shortest + STEP)),
+    };
+    let wanted = least - answer.share;
+    let too_late = headroom.map_or(Span::ZERO, |headroom| (wanted - WON_BACK - headroom).max(Span::ZERO));
+    let length = (wanted - too_late.scaled(chance)).min(LONGEST).min((spread - EVEN) * UNEVENNESS);
+    // However it is spared, an answer does not run into the turn that it answers.
+    let length = length.max((-answer.share).min(answer.leftover));
+    let is_harmless =
+        |headroom| chance < LISTENS || length < headroom && length.scaled(chance) < pace.scaled(UNNOTICED);
+    match release {
+        _ if length < WORTHWHILE => Hold::default(),
+        _ if headroom.is_some_and(is_harmless) => Hold::lasting(length),
+        Release::InPauses if is_quick => Hold { length, kept: Span::ZERO, release: Release::Steadily },
+        release => Hold { length, kept: Span::ZERO, release },
     }
 }
 
@@ -85,30 +98,47 @@ impl Shares {
 mod tests {
     use super::*;
 
-    /// The holds for a run of shares, at a site whose longest round trip is 600 ms.
-    fn holds<const N: usize>(shares: [i64; N], spread: i64) -> [f64; N] {
-        let mut history = Shares::default();
-        shares.map(|share| {
-            let (round_trip, spread) = (Span::ms(600), Span::ms(spread));
-            let answer =
-                Answer { passive: true, share: Span::ms(share), leftover: Span::ZERO, round_trip, spread };
-            history.note(answer);
-            history.hold(Strength::CATCH_UP, answer).as_ms()
-        })
+    /// A slow conversation among uneven delays, in which this listener is as likely to answer as three others.
+    const SLOW: Outlook = Outlook {
+        expected: Span::ms(250),
+        shortest: None,
+        spread: Span::ms(200),
+        pace: Span::ms(750),
+        chance: 0.25,
+        headroom: None,
+    };
+
+    /// The length of the hold, and how much of it is kept.
+    fn held(share: i64, outlook: Outlook) -> (f64, f64) {
+        let answer = Answer { passive: true, share: Span::ms(share), leftover: Span::ZERO };
+        let hold = hold(Strength::CATCH_UP, Release::InPauses, answer, outlook);
+        (hold.length.as_ms(), hold.kept.as_ms())
     }
 
     #[test]
-    fn the_shortest_share_is_lifted_and_the_others_only_to_the_same_level() {
-        assert_eq!(holds([50, 150, 225, 400], 200), [180.0, 80.0, 0.0, 0.0]);
-    }
-
-    #[test]
-    fn no_share_is_lifted_near_the_longest() {
-        assert_eq!(holds([350], 200), [70.0]);
+    fn short_shares_are_lifted_to_one_level_and_long_ones_are_left() {
+        assert_eq!([50, 200, 290, 400].map(|share| held(share, SLOW).0), [250.0, 100.0, 0.0, 0.0]);
+        assert_eq!(held(50, Outlook { shortest: Some(Span::ms(100)), ..SLOW }).0, 100.0);
     }
 
     #[test]
     fn the_hold_fades_as_the_delays_even_out() {
-        assert_eq!([40, 25, 10].map(|spread| holds([50], spread)[0]), [100.0, 40.0, 0.0]);
+        assert_eq!(
+            [40, 25, 10].map(|spread| held(50, Outlook { spread: Span::ms(spread), ..SLOW }).0),
+            [100.0, 40.0, 0.0]
+        );
+    }
+
+    #[test]
+    fn one_who_will_answer_is_spared_and_one_who_only_listens_stays_behind() {
+        let tight = |chance| held(50, Outlook { chance, headroom: Some(Span::ZERO), ..SLOW });
+        assert_eq!([1.0, 0.5, 0.0].map(tight), [(50.0, 0.0), (150.0, 0.0), (250.0, 250.0)]);
+        assert_eq!(held(220, Outlook { chance: 1.0, pace: Span::ms(130), ..SLOW }).0, 0.0);
+    }
+
+    #[test]
+    fn a_small_hold_is_kept_where_nobody_would_meet_a_longer_silence_for_it() {
+        let kept = |headroom| held(220, Outlook { headroom: Some(Span::ms(headroom)), ..SLOW }).1;
+        assert_eq!([300, 60].map(kept), [80.0, 0.0]);
     }
 }

@@ -3,18 +3,15 @@
 //! Each candidate is tried on the shares of the latest turns, to give the features that the call would have
 //! had with it. The classifier that was trained on Huang's votes then compares each with the one in use.
 
+use std::collections::VecDeque;
+
 use proto::Span;
 use quality::preference::{Classifier, Features};
 use quality::silence::{self, MutualSilence};
 
-use super::catch_up::{Shares, Strength};
+use super::catch_up::Strength;
 
-const CANDIDATES: [Strength; 4] = [
-    Strength { lift: Span::ZERO, reach: 0.0 },
-    Strength { lift: Span::ms(100), reach: 0.5 },
-    Strength::CATCH_UP,
-    Strength::BRISK,
-];
+const CANDIDATES: [Strength; 4] = [Strength(0.0), Strength(0.8), Strength::CATCH_UP, Strength::BRISK];
 /// By how much a rival must be preferred. Changing to and fro pays for the holds, and leaves the silences uneven.
 const CLEAR_LEAD: f64 = 0.25;
 /// The length of a usual turn.
@@ -26,25 +23,35 @@ const UNEDITED_PESQ: f64 = 4.4;
 /// What winning time back in it costs.
 const EDIT_COST: f64 = 0.25;
 
-/// The strength to hold with from now on.
-pub(super) fn choose(in_use: Strength, shares: &Shares, response: Span, round_trip: Span) -> Strength {
-    let features = |strength| features(strength, shares, response, round_trip);
+/// The strength to hold with from now on, given the site's expected share and its longest round trip.
+pub(super) fn choose(
+    in_use: Strength,
+    shares: &VecDeque<Span>,
+    response: Span,
+    [expected, round_trip]: [Span; 2],
+) -> Strength {
+    let features = |strength| features(strength, shares, response, [expected, round_trip]);
     let lead = |rival| Some((Classifier::shipped().preference(features(rival)?, features(in_use)?), rival));
-    let best = CANDIDATES.into_iter().filter_map(lead).max_by(|a, b| a.0.total_cmp(&b.0));
+    // Of equals, the weakest wins.
+    let best = CANDIDATES.into_iter().rev().filter_map(lead).max_by(|a, b| a.0.total_cmp(&b.0));
     best.filter(|&(lead, _)| lead > CLEAR_LEAD).map_or(in_use, |(_, rival)| rival)
 }
 
 /// The features of the latest turns with this strength, and of one in which the farthest site answers this one.
-fn features(strength: Strength, shares: &Shares, response: Span, round_trip: Span) -> Option<Features> {
-    let least = shares.least(strength, round_trip);
-    let holds: Vec<Span> = shares.0.iter().map(|&share| (least - share).max(Span::ZERO)).collect();
-    let held = shares.0.iter().zip(&holds).map(|(&share, &hold)| share + hold);
+fn features(
+    strength: Strength,
+    shares: &VecDeque<Span>,
+    response: Span,
+    [expected, round_trip]: [Span; 2],
+) -> Option<Features> {
+    let least = expected.scaled(strength.0);
+    let holds: Vec<Span> = shares.iter().map(|&share| (least - share).max(Span::ZERO)).collect();
+    let held = shares.iter().zip(&holds).map(|(&share, &hold)| share + hold);
     let waited = |share: Span| MutualSilence { ms: (response + share).as_ms(), own: false };
     let silences: Vec<MutualSilence> = held.chain([round_trip]).map(waited).collect();
 
     // A hold that was won back has cost no time.
     let lost: Span = shares
-        .0
         .iter()
         .zip(&holds)
         .map(|(&share, &hold)| response + share + (hold - WON_BACK).max(Span::ZERO))
@@ -64,12 +71,13 @@ mod tests {
     use super::*;
 
     fn chosen(in_use: Strength, shares: [i64; 4], round_trip: i64) -> Strength {
-        choose(in_use, &Shares(shares.map(Span::ms).into()), Span::ms(750), Span::ms(round_trip))
+        let expected = shares.into_iter().sum::<i64>() / 4;
+        choose(in_use, &shares.map(Span::ms).into(), Span::ms(750), [expected, round_trip].map(Span::ms))
     }
 
     #[test]
     fn uneven_silences_call_for_a_hold_and_even_ones_for_none() {
-        assert!(chosen(CANDIDATES[0], [40, 600, 60, 500], 800).lift > Span::ZERO);
+        assert!(chosen(CANDIDATES[0], [40, 600, 60, 500], 800).0 > 0.0);
         assert_eq!(chosen(Strength::BRISK, [20; 4], 220), CANDIDATES[0]);
     }
 

@@ -5,11 +5,13 @@ use proto::packet::{Feedback, Packet, Serial, Stamp};
 use proto::{Span, Time};
 
 use super::LinkConfig;
+use super::mos_rate::MosRate;
 use super::probe::ProbeTimer;
 use super::rate::FULL_RATE;
 use super::receiver::{Measurement, Receiver};
 use super::repair::{MAX_NACKS, RepairModel};
 use super::send_queue::SendQueue;
+use crate::settings::RateControl;
 
 /// A link is dead after so long without word that our packets arrive.
 const FEEDBACK_TIMEOUT: Span = Span::ms(1500);
@@ -18,6 +20,7 @@ pub(super) struct Channel {
     pub receiver: Receiver,
     pub queue: SendQueue,
     timer: ProbeTimer,
+    mos_rate: MosRate,
     config: LinkConfig,
     /// What the neighbour last told us, and when that last showed a new packet of ours.
     pub feedback: Option<Feedback>,
@@ -31,6 +34,7 @@ impl Channel {
             receiver: Receiver::new(now, tunnelled),
             queue: SendQueue::new(now),
             timer: ProbeTimer::new(now),
+            mos_rate: MosRate::default(),
             config: LinkConfig::default(),
             feedback: None,
             confirmed: None,
@@ -61,8 +65,8 @@ impl Channel {
         self.queue.red.wanted = feedback.copies;
         let changed = self.feedback.as_ref().and_then(|last| last.capacity) != feedback.capacity;
         self.feedback = Some(feedback);
-        if changed {
-            self.limit_pacer();
+        if changed || self.config.rate_control == RateControl::Sun {
+            self.limit_pacer(now);
         }
     }
 
@@ -73,15 +77,19 @@ impl Channel {
             self.timer.hurry_feedback(now);
         }
         if before.upload != config.upload {
-            self.limit_pacer();
+            self.limit_pacer(now);
         }
     }
 
-    fn limit_pacer(&mut self) {
-        let capacity = self.feedback.as_ref().and_then(|feedback| feedback.capacity);
+    fn limit_pacer(&mut self, now: Time) {
+        let by_mos = self.config.rate_control == RateControl::Sun;
+        let capacity = self.feedback.as_ref().and_then(|feedback| feedback.capacity).filter(|_| !by_mos);
         self.queue
             .pacer
             .limit(capacity.into_iter().chain(self.config.upload).min(), self.receiver.figures.delay);
+        if let Some(feedback) = self.feedback.as_ref().filter(|_| by_mos) {
+            self.queue.pacer.lower_to(self.mos_rate.report(now, feedback.loss.fraction()));
+        }
     }
 
     pub(super) fn repair_model(&self) -> RepairModel {

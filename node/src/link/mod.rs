@@ -6,6 +6,7 @@
 mod bandwidth;
 mod channel;
 mod clock_sync;
+mod mos_rate;
 mod neighbours;
 mod pacer;
 mod probe;
@@ -19,7 +20,7 @@ use proto::packet::Packet;
 use proto::{Bitrate, NodeId, Span, Time, Version};
 
 use crate::frame::Frame;
-use crate::settings::Repair;
+use crate::settings::{RateControl, Repair};
 use crate::status::LinkStatus;
 use channel::Channel;
 pub(crate) use neighbours::Neighbours;
@@ -46,6 +47,7 @@ const SEND_AFTER_SILENCE: Span = Span::secs(5);
 #[derive(Clone, Default)]
 pub(crate) struct LinkConfig {
     pub repair: Repair,
+    pub rate_control: RateControl,
     /// How much later than usual a frame may come over it and still be played.
     pub slack: Span,
     /// Its part of the node's upload limit.

@@ -24,6 +24,13 @@ impl Pacer {
         self.rate = allowance.map_or(SendRate::FULL, |allowance| SendRate::within(allowance, delay));
     }
 
+    /// Sends at this rate, unless an allowance calls for a lower one.
+    pub(super) fn lower_to(&mut self, rate: SendRate) {
+        if rate.bitrate < self.rate.bitrate {
+            self.rate = rate;
+        }
+    }
+
     /// The encoder's bit rate that fits, up to the wanted one.
     pub(super) fn bitrate(&self, wanted: Bitrate) -> Bitrate {
         self.rate.bitrate_up_to(wanted, self.allowance)

@@ -9,7 +9,7 @@ use proto::{Bitrate, Span};
 use quality::emodel::delay_impairment;
 
 /// Opus's bit rates in kbit/s, best first, and what each loses in points of the E-model's rating.
-const IMPAIRMENTS: [(u32, f64); 9] =
+pub(super) const IMPAIRMENTS: [(u32, f64); 9] =
     [(32, 0.0), (28, 1.5), (24, 4.0), (20, 8.0), (18, 11.0), (16, 14.0), (12, 25.0), (9, 40.0), (6, 65.0)];
 /// The bit rate when nothing limits it. Speech gains next to nothing from more.
 pub(crate) const FULL_RATE: Bitrate = Bitrate::kbps(IMPAIRMENTS[0].0);

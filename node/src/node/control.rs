@@ -60,6 +60,7 @@ impl Node {
                 self.room.add_details(details);
             }
             CoordinatorMessage::Mail(letters) => self.receive_mail(now, letters),
+            CoordinatorMessage::Histories(histories) => self.equalizer.learn(histories),
             CoordinatorMessage::Meeting(meeting) => self.follow_meeting(meeting),
             CoordinatorMessage::Waiting => {
                 self.room.waiting = true;
@@ -74,6 +75,7 @@ impl Node {
     fn handle_v1(&mut self, now: Time, message: ToNode) {
         match message {
             ToNode::Welcome(welcome) => {
+                (self.equalizer.me, self.room.history) = (Some(welcome.id), None);
                 self.events.push_back(Event::Welcomed { room: welcome.room.clone(), id: welcome.id });
                 self.room.enter(now, welcome).into_iter().for_each(|member| _ = self.add_member(now, member));
                 if self.room.version == Version::V1 {

@@ -15,6 +15,11 @@ impl Node {
         let working = self.neighbours.iter().filter(|(_, link)| link.works(now)).map(|(id, _)| id).collect();
         if self.room.take_report_turn(now, working) {
             self.outputs.push_back(Output::Control(ToCoordinator::Report(self.report(now)).into()));
+            let history = self.equalizer.history().filter(|_| !self.settings.profile.relay);
+            if let Some(history) = history.filter(|history| self.room.history.as_ref() != Some(history)) {
+                self.room.history = Some(history.clone());
+                self.tell_coordinator(NodeMessage::History(history));
+            }
         }
         let presence = self.presence();
         if self.room.take_presence_turn(presence) {

@@ -96,6 +96,7 @@ impl Node {
         let lost = upstream.into_iter().filter(|&id| !reliable(id)).collect();
         let mut config = LinkConfig {
             repair: self.settings.repair,
+            rate_control: self.settings.rate_control,
             download: self.last_hop.capacity,
             lost,
             ..LinkConfig::default()

@@ -67,10 +67,10 @@ impl Node {
             hangover,
         });
         if !hangover {
-            self.streams.release(me);
-            self.passthrough.release(me);
-            self.equalizer.speak(frame.captured);
+            self.streams.release();
+            self.passthrough.release();
         }
+        self.equalizer.speak(&frame);
         if self.router.has_floor(now, &frame)
             && let Some(payload) =
                 self.seal(now, frame.payload.clone()).filter(|payload| payload.len() <= PAYLOAD_BYTES)
@@ -101,7 +101,6 @@ impl Node {
         self.streams.render(now, self.latency.output, hold, &mut played);
         for event in played {
             if let Event::Played { speaker, captured, delay, concealed: false, hangover: false, .. } = event {
-                self.streams.release(speaker);
                 self.equalizer.hear(speaker, captured + delay, delay);
             }
             self.events.push_back(event);
@@ -119,7 +118,6 @@ impl Node {
             let (speaker, captured, hangover) = (frame.speaker, frame.captured, frame.is_hangover());
             let delay = now + self.latency.output - captured;
             if !hangover && !frame.copy {
-                self.passthrough.release(speaker);
                 self.equalizer.hear(speaker, captured + delay, delay);
             }
             let number = Serial::of(frame.number);
@@ -183,6 +181,7 @@ impl Node {
 
     /// Hands the first copy of a frame, opened, to playout.
     pub(super) fn play(&mut self, now: Time, Arrival { frame, second }: Arrival) {
+        self.equalizer.receive(&frame);
         let collision =
             self.room.me().and_then(|me| self.talk.observe(now + self.latency.output, me, &frame));
         self.events.extend(collision.map(Event::Collision));

@@ -20,6 +20,8 @@ const NO_PAUSE: Span = Span::secs(8);
 const DRIFT: Span = Span::ms(15);
 /// Where scaling is gentle, it is done to one frame in so many: by about 4%.
 const GENTLE_SCALING_PERIOD: i64 = 8;
+/// The same for a steady release, which has only a short turn to work in.
+const STEADY_SCALING_PERIOD: i64 = 4;
 /// A brisk release scales speech while so much is still held.
 const BRISK_EXCESS: Span = Span::ms(140);
 /// But only after so long without a pause: scaling is heard far more than a shorter pause.
@@ -43,16 +45,25 @@ pub(super) enum Edit {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Hold {
     pub length: Span,
+    /// How much of it stays to the end of the talkspurt, and how the rest is won back.
+    pub kept: Span,
     pub release: Release,
+}
+
+impl Hold {
+    /// One that is not won back.
+    pub(crate) fn lasting(length: Span) -> Self {
+        Self { length, kept: length, release: Release::InPauses }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Release {
-    /// The hold stays to the end of the talkspurt.
-    Never,
-    /// It is won back in pauses.
+    /// In pauses.
     #[default]
     InPauses,
+    /// In pauses, and from speech too.
+    Steadily,
     /// In shorter pauses too, and gently from speech that has none.
     Briskly,
 }
@@ -85,16 +96,19 @@ impl DelayAdjuster {
         let in_pause = self.quiet > FRAME && whole >= least && next.is_none_or(Frame::is_hangover);
         self.unbroken = if in_pause { Span::ZERO } else { self.unbroken + FRAME };
 
-        let excess = delay
-            - target.delay
-            - if self.hold.release == Release::Never { self.hold.length } else { Span::ZERO };
+        let excess = delay - target.delay - self.hold.kept;
         let drifted = self.unbroken > NO_PAUSE && !(Span::ZERO..=DRIFT).contains(&excess);
         let too_early = excess < if drifted { Span::ZERO } else { -NEAR };
         // Shortening calls for the next frame sooner, so it must be here.
         let too_late = excess >= BLOCK + NEAR && next.is_some_and(|next| next.number == frame.number + 1);
         let hurried = brisk && excess > BRISK_EXCESS && self.unbroken > BRISK_AFTER;
-        let scales = target.scale_speech || (drifted || hurried) && frame.number % GENTLE_SCALING_PERIOD == 0;
+        let steady =
+            self.hold.release == Release::Steadily && too_late && frame.number % STEADY_SCALING_PERIOD == 0;
+        let scales = target.scale_speech
+            || steady
+            || (drifted || hurried) && frame.number % GENTLE_SCALING_PERIOD == 0;
         match () {
+            () if target.scale_speech && too_late => Edit::Shorten(excess),
             () if in_pause && too_early => Edit::Pad(BLOCK),
             () if in_pause && too_late => Edit::Cut(if excess >= FRAME { FRAME } else { BLOCK }),
             () if scales && too_early => Edit::Stretch(BLOCK - excess),
@@ -115,15 +129,17 @@ mod tests {
 
     use super::*;
 
+    const IN_PAUSES: Hold = Hold { length: Span::ms(240), kept: Span::ZERO, release: Release::InPauses };
+    const BRISKLY: Hold = Hold { release: Release::Briskly, ..IN_PAUSES };
+
     /// Plays speech (`#`) and quiet stretch (`.`) that is 240 ms too late, and shows cut frames as `x` and scaled ones as `s`.
-    fn edited(sounds: &str, release: Release, scale_speech: bool) -> String {
+    fn edited(sounds: &str, hold: Hold, scale_speech: bool) -> String {
         let frame = |(number, sound)| Frame {
             sound: if sound == '.' { Sound::Hangover } else { Sound::Speech },
             ..Frame::example(number)
         };
         let frames: Vec<Frame> = (0..).zip(sounds.chars()).map(frame).collect();
-        let mut adjuster =
-            DelayAdjuster { hold: Hold { length: Span::ms(240), release }, ..DelayAdjuster::default() };
+        let mut adjuster = DelayAdjuster { hold, ..DelayAdjuster::default() };
         let target = Target { scale_speech, ..Target::at(Span::ms(50)) };
         let show = |(index, sound): (usize, char)| match adjuster.edit(
             &frames[index],
@@ -140,24 +156,24 @@ mod tests {
 
     #[test]
     fn time_is_won_back_from_the_middle_of_a_pause_and_not_from_inside_a_word() {
-        assert_eq!(edited("##....##.......##", Release::InPauses, false), "##....##.xxxxx.##");
+        assert_eq!(edited("##....##.......##", IN_PAUSES, false), "##....##.xxxxx.##");
     }
 
     #[test]
     fn a_brisk_release_takes_shorter_pauses_and_scales_speech_that_has_none() {
-        assert_eq!(edited("##.....##", Release::Briskly, false), "##.xxx.##");
-        assert_eq!(edited(&"#".repeat(100), Release::Briskly, false).find('s'), Some(56));
+        assert_eq!(edited("##.....##", BRISKLY, false), "##.xxx.##");
+        assert_eq!(edited(&"#".repeat(100), BRISKLY, false).find('s'), Some(56));
     }
 
     #[test]
     fn a_hold_that_is_to_stay_is_not_won_back() {
-        assert_eq!(edited("##.......##", Release::Never, false), "##.......##");
+        assert_eq!(edited("##.......##", Hold::lasting(Span::ms(240)), false), "##.......##");
     }
 
     #[test]
     fn speech_is_scaled_if_the_policy_asks_or_no_pause_comes() {
-        assert_eq!(edited("####", Release::InPauses, true), "sss#");
-        let music = edited(&"#".repeat(480), Release::InPauses, false);
+        assert_eq!(edited("##.......##", IN_PAUSES, true), "ssssssssss#");
+        let music = edited(&"#".repeat(480), IN_PAUSES, false);
         assert_eq!((music.find('s'), music.matches('s').count()), (Some(400), 10));
     }
 }

@@ -10,9 +10,8 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use proto::Span;
-use quality::emodel::delay_impairment;
 
-use super::policy::{Arrival, ArrivalKind, Context, Playout, Policy, Target};
+use super::policy::{Arrival, Context, Playout, Policy, Target, impairment};
 use crate::settings::SecondPath;
 
 /// A path that has not brought a frame so long after the other did has lost it.
@@ -59,7 +58,7 @@ impl PathDiversity {
                 view.borrowed.first_entry().filter(|entry| arrival.at - entry.get().at > PATH_LOSS_TIMEOUT)
             {
                 let borrowed = oldest.remove();
-                view.show(Arrival { at: arrival.at, kind: ArrivalKind::Repair, ..borrowed });
+                view.show(Arrival { at: arrival.at, ..borrowed });
             }
         }
     }
@@ -67,9 +66,12 @@ impl PathDiversity {
     /// The target for a talkspurt that is about to start.
     pub(super) fn start(&mut self, context: &Context) -> Target {
         let targets: Vec<Target> = self.views.iter_mut().map(|view| view.policy.start(context)).collect();
-        let cost = |&view: &usize| match self.scheme {
-            SecondPath::Scheme4 => self.views[view].impairment(targets[view].delay, context),
-            _ => targets[view].delay.as_ms(),
+        let cost = |&view: &usize| {
+            let optimum = self.views[view].policy.steady_delay().unwrap_or(targets[view].delay);
+            match self.scheme {
+                SecondPath::Scheme4 => self.views[view].impairment(optimum, context),
+                _ => optimum.as_ms(),
+            }
         };
         self.chosen = (0..targets.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or_default();
         targets[self.chosen]
@@ -97,8 +99,7 @@ impl View {
     fn impairment(&self, delay: Span, context: &Context) -> f64 {
         let late =
             self.delays.iter().filter(|&&seen| seen > delay).count() as f64 / self.delays.len().max(1) as f64;
-        let loss = context.network_loss + (1.0 - context.network_loss) * late;
-        delay_impairment((delay + context.devices).as_ms()) + quality::opus::impairment(loss)
+        impairment(context, delay, late)
     }
 }
 
@@ -108,6 +109,7 @@ mod tests {
     use proto::audio::FRAME;
 
     use super::*;
+    use crate::playout::policy::ArrivalKind;
 
     /// The histogram's target after a first path of 150 ms and a second of 100 ms, but for every tenth frame, which
     /// the second path brings after `straggling` ms.
@@ -122,6 +124,21 @@ mod tests {
             }
         }
         diversity.start(&Context { now: Time::ORIGIN + FRAME * 410, ..Context::default() }).delay.as_ms()
+    }
+
+    #[test]
+    fn schemes_3_and_4_compare_the_optimal_delays_of_a_policy_that_starts_at_the_first_frames() {
+        for scheme in [SecondPath::Scheme3, SecondPath::Scheme4] {
+            let mut diversity = PathDiversity::new(Playout::Gong, scheme);
+            for (number, (ms, second)) in
+                (0..400).flat_map(|number| [(100, true), (150, false)].map(|copy| (number, copy)))
+            {
+                let (at, delay) = (Time::ORIGIN + FRAME * number + Span::ms(ms), Span::ms(ms));
+                diversity.observe(number, Arrival { at, delay, kind: ArrivalKind::Speech }, second, second);
+            }
+            diversity.start(&Context { opening: Span::ms(100), ..Context::default() });
+            assert_eq!(diversity.policy().steady_delay(), Some(Span::ms(100)));
+        }
     }
 
     #[test]

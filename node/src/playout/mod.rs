@@ -22,7 +22,7 @@ use proto::{NodeId, Span, Time};
 use crate::block_clock::BlockClock;
 use crate::interface::Event;
 use crate::settings::Settings;
-pub(crate) use adjust::{Hold, REAL_PAUSE, Release};
+pub(crate) use adjust::{Hold, Release};
 pub(crate) use passthrough::Passthrough;
 pub use policy::Playout;
 pub(crate) use stream::{ReceiveStream, TalkspurtStart};
@@ -68,8 +68,8 @@ impl Streams {
         self.streams.iter().filter_map(|(&speaker, stream)| Some((speaker, stream.block()?)))
     }
 
-    /// Ends the holds on everybody but one who is speaking.
-    pub(crate) fn release(&mut self, speaking: NodeId) {
-        self.iter_mut().filter(|&(speaker, _)| speaker != speaking).for_each(|(_, stream)| stream.release());
+    /// Ends every hold.
+    pub(crate) fn release(&mut self) {
+        self.streams.values_mut().for_each(ReceiveStream::release);
     }
 }

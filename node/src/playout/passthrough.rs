@@ -8,12 +8,14 @@ use std::collections::{BTreeMap, VecDeque};
 use proto::audio::FRAME;
 use proto::{NodeId, Span, Time};
 
-use super::adjust::{Hold, REAL_PAUSE, Release};
+use super::adjust::{Hold, REAL_PAUSE};
 use super::stream::TalkspurtStart;
 use crate::frame::{Frame, STALE};
 
 /// A frame whose capture is this far from where its number puts it belongs to a new talkspurt.
 const NEW_TALKSPURT: Span = Span::ms(60);
+/// What the listener's own jitter buffer is taken to hold.
+const REMOTE_BUFFER: Span = Span::ms(60);
 /// A speaker counts as speaking for so long after their latest frame.
 const SPEAKING: Span = Span::ms(200);
 
@@ -64,10 +66,9 @@ impl Passthrough {
         self.waiting.pop_front_if(|(due, ..)| *due <= now).map(|(_, frame, index)| (frame, index))
     }
 
-    /// Has everybody but one who is speaking win their holds back in their next pauses.
-    pub(crate) fn release(&mut self, speaking: NodeId) {
-        let others = self.speakers.iter_mut().filter(|&(&id, _)| id != speaking);
-        others.for_each(|(_, speaker)| speaker.hold.release = Release::InPauses);
+    /// Has every hold won back in the next pauses.
+    pub(crate) fn release(&mut self) {
+        self.speakers.values_mut().for_each(|speaker| speaker.hold.kept = Span::ZERO);
     }
 
     pub(crate) fn is_speaking(&self, now: Time, speaker: NodeId) -> bool {
@@ -97,16 +98,13 @@ impl Speaker {
             let heard_after = heard_after.filter(|&delay| delay > Span::ZERO);
             let delay = heard - frame.captured;
             self.hold =
-                hold(TalkspurtStart { speaker: frame.speaker, asked: heard, at: heard, delay, heard_after });
+                hold(TalkspurtStart { speaker: frame.speaker, delay, buffer: REMOTE_BUFFER, heard_after });
             self.hold.length = FRAME * frames_in(self.hold.length);
             let first = frame.talkspurt().unwrap_or(frame.number);
             let by_time = frames_in(frame.captured + self.hold.length - Time::ORIGIN) - frame.number;
             offset = self.newest.map_or(by_time, |(_, _, index, _)| by_time.max(index + 1 - first));
             self.offsets.insert(first, Some(offset));
-        } else if self.pause >= REAL_PAUSE / 2
-            && self.hold.length >= FRAME
-            && self.hold.release != Release::Never
-        {
+        } else if self.pause >= REAL_PAUSE / 2 && self.hold.length - self.hold.kept >= FRAME {
             (offset, self.hold.length) = (offset - 1, self.hold.length - FRAME);
             self.offsets.extend([(frame.number, None), (frame.number + 1, Some(offset))]);
         }
@@ -133,7 +131,7 @@ mod tests {
         for (step, number) in (1..).zip(arrivals) {
             let now = Time::ORIGIN + FRAME * step;
             let sound = if (10..20).contains(&number) { Sound::Hangover } else { Sound::Speech };
-            let hold = |_| Hold { length: Span::ms(hold_ms), release: Release::InPauses };
+            let hold = |_| Hold { length: Span::ms(hold_ms), ..Hold::default() };
             passthrough.receive(now, Frame { sound, ..Frame::example(number) }, Span::ZERO, hold);
             while let Some(due) = passthrough.next_due() {
                 let (frame, index) = passthrough.take_due(due).unwrap();

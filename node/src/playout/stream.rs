@@ -36,10 +36,11 @@ pub(crate) struct ReceiveStream {
     /// What the rest of the node has said, for the policy.
     pub context: Context,
     pub capture_latency: CaptureLatency,
-    output_latency: Span,
     /// The target for the talkspurt that is playing or about to, and the number of its first frame.
     talkspurt: Option<(Target, i64)>,
     last_target: Option<Target>,
+    /// The number of the first frame of the newest talkspurt that anything has come of.
+    opened: Option<i64>,
     /// The number of the last frame played.
     played: Option<i64>,
     /// The usual delay of a frame's first sending.
@@ -51,11 +52,9 @@ pub(crate) struct ReceiveStream {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TalkspurtStart {
     pub speaker: NodeId,
-    /// When the hold is asked for.
-    pub asked: Time,
-    /// When it would be heard with no hold, and at what delay.
-    pub at: Time,
+    /// The delay that it would be heard at with no hold, and how much of that a usual frame waits.
     pub delay: Span,
+    pub buffer: Span,
     /// The delay at which its speaker heard the turn before end, if it answers one.
     pub heard_after: Option<Span>,
 }
@@ -70,9 +69,9 @@ impl ReceiveStream {
             stats: PlayoutStats::default(),
             context: Context::default(),
             capture_latency: CaptureLatency::default(),
-            output_latency: Span::ZERO,
             talkspurt: None,
             last_target: None,
+            opened: None,
             played: None,
             usual_delay: None,
             block: None,
@@ -94,6 +93,9 @@ impl ReceiveStream {
         if first && !frame.copy {
             self.note_usual(delay);
         }
+        if first && frame.talkspurt() > self.opened {
+            (self.opened, self.context.opening) = (frame.talkspurt(), delay);
+        }
         if first && !self.buffer.insert(frame) {
             self.stats.came_late();
         }
@@ -112,7 +114,6 @@ impl ReceiveStream {
         hold: &mut impl FnMut(TalkspurtStart) -> Hold,
         events: &mut VecDeque<Event>,
     ) {
-        self.output_latency = output_latency;
         self.context.devices = self.capture_latency.get() + output_latency;
         if self.renderer.is_none() && self.buffer.first().is_none() {
             return;
@@ -172,8 +173,7 @@ impl ReceiveStream {
                 let first = opened.unwrap_or(frame.number);
                 self.buffer.adjuster.hold = hold(TalkspurtStart {
                     speaker: self.speaker,
-                    asked: at + CODEC_DELAY + self.output_latency,
-                    at: start + CODEC_DELAY + self.output_latency,
+                    buffer: start - frame.captured - self.usual_delay.unwrap_or_default(),
                     delay: start - frame.captured + CODEC_DELAY + self.context.devices,
                     heard_after,
                 });

@@ -27,6 +27,8 @@ pub(super) const OPENING_FRAMES: u8 = 25;
 
 /// A voiced frame this much louder than the one before is an onset (Sun 2004, 4.3).
 const ONSET_DB: f32 = 6.0;
+/// How many frames of the voiced sound that follows count as its onset. Sun protects five to ten.
+const ONSET_FRAMES: u8 = 5;
 /// Voiced sound changes sign less often than this, each sample: 3000 times a second.
 const VOICED_CROSSINGS: f32 = 1.0 / 16.0;
 
@@ -36,11 +38,20 @@ pub(super) struct TalkspurtDetector {
     loudness_db: f32,
     last_db: f32,
     quiet_frames: u8,
+    /// How many frames of an onset are still to come.
+    onset_frames: u8,
 }
 
 impl Default for TalkspurtDetector {
     fn default() -> Self {
-        Self { noise_db: 0.0, peak_db: -30.0, loudness_db: -30.0, last_db: MIN_THRESHOLD_DB, quiet_frames: 0 }
+        Self {
+            noise_db: 0.0,
+            peak_db: -30.0,
+            loudness_db: -30.0,
+            last_db: MIN_THRESHOLD_DB,
+            quiet_frames: 0,
+            onset_frames: 0,
+        }
     }
 }
 
@@ -64,13 +75,15 @@ impl TalkspurtDetector {
         // Quick to rise and slow to fall, so that it ranks speakers by their syllables and not their gaps.
         self.loudness_db += (level - self.loudness_db) * if level > self.loudness_db { 0.5 } else { 0.03 };
         self.quiet_frames = if level > self.threshold_db() { 0 } else { self.quiet_frames + 1 };
+        let onset_frames = std::mem::take(&mut self.onset_frames);
 
         if self.quiet_frames >= HANGOVER_FRAMES {
             self.quiet_frames = 0;
             Sound::Last
         } else if self.quiet_frames > 0 || level < self.peak_db - PAUSE_DB {
             Sound::Hangover
-        } else if rise > ONSET_DB && is_voiced() {
+        } else if (rise > ONSET_DB || onset_frames > 0) && is_voiced() {
+            self.onset_frames = if onset_frames > 0 { onset_frames } else { ONSET_FRAMES } - 1;
             Sound::Onset
         } else {
             Sound::Speech

@@ -32,6 +32,7 @@ function choose(change) {
   drawTradeoff(data, shown, choose);
   drawMos(run, shown, choose);
   drawTurns(run, shown, choose);
+  drawShares(data, shown, choose);
   if (speaker) {
     drawOverlay(run, speaker, shown, choose);
     drawFrames(run, speaker, shown, choose);

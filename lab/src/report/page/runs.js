@@ -1,6 +1,6 @@
 // The runs side by side: their figures, and loss against delay.
 
-const CHOICES = ["playout", "equalize", "planner", "repair", "second_path", "max_upload"];
+const CHOICES = ["playout", "equalize", "planner", "repair", "rate_control", "second_path", "max_upload"];
 
 /** A run's name among others: the choices in which they differ. */
 function runName(summary, others) {

@@ -40,16 +40,16 @@ mod tests {
     fn the_wait_grows_by_a_step_when_that_saves_a_frame() {
         let mut harness = Harness::new(Playout::Ecaap);
         assert_eq!(harness.settle(80).start(), 80.0 + 4.0);
-        // v = 8 - 1.6 outlasts a wait of 4 but not one of 8: an MMOS of 4.25 against 3.25.
+        // v = 8 - 1.6 outlasts a wait of 4 but not one of 8: an MMOS of 4.5 against 3.5.
         assert_eq!(harness.hear([88]).start(), 88.0 + 8.0);
     }
 
     #[test]
     fn the_wait_shrinks_by_a_step_when_that_wins_a_grade_of_delay() {
         let mut harness = Harness::new(Playout::Ecaap);
-        assert_eq!(harness.settle(104).hear([112]).start(), 112.0 + 8.0);
-        // 121 ms have a DMOS of 3.5, and 117 ms one of 4; v is only 0.48.
-        assert_eq!(harness.hear([113]).start(), 113.0 + 4.0);
+        // With steps of 30 ms, a wait of 4 ms makes 60.5, which has a DMOS of 4; and one of 3.5 ms has 4.5.
+        assert!(harness.hear([100, 130].repeat(50)).hear([100]).start() <= 103.5);
+        assert!(Harness::new(Playout::Ecaap).hear([100, 120].repeat(50)).hear([100]).start() >= 104.0);
     }
 
     #[test]

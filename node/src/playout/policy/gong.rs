@@ -6,7 +6,7 @@
 use proto::Span;
 
 use super::estimate::{SpikeFreeWindow, SpikeLimits, least_impairing};
-use super::{Arrival, Context, Policy, Progress, Target};
+use super::{Arrival, ArrivalKind, Context, Policy, Progress, Target};
 
 /// The thesis's w.
 const WINDOW: usize = 1000;
@@ -25,19 +25,36 @@ impl Default for Gong {
     }
 }
 
+impl Gong {
+    fn optimum(&self, context: &Context) -> Span {
+        self.delays.choose(|sorted| {
+            let late_shares = (0..sorted.len()).rev().map(|later| later as f64 / sorted.len() as f64);
+            least_impairing(context, sorted.iter().copied().zip(late_shares))
+        })
+    }
+}
+
 impl Policy for Gong {
+    /// A lost frame counts as loss, and its copy says nothing of the network's delay.
     fn observe(&mut self, arrival: Arrival) {
-        self.delays.observe(arrival, self.steady.map(SpikeLimits::around));
+        if arrival.kind != ArrivalKind::Repair {
+            self.delays.observe(arrival, self.steady.map(SpikeLimits::around));
+        }
     }
 
     fn start(&mut self, context: &Context) -> Target {
-        let optimum = self.delays.choose(|sorted| {
-            let late_shares = (0..sorted.len()).rev().map(|later| later as f64 / sorted.len() as f64);
-            least_impairing(context, sorted.iter().copied().zip(late_shares))
-        });
-        self.base = self.delays.latest();
-        self.steady = Some(optimum.max(self.base));
+        self.base = context.opening;
+        self.steady = Some(self.optimum(context).max(self.base));
         Target::scaling_to(self.base)
+    }
+
+    fn steady_delay(&self) -> Option<Span> {
+        self.steady
+    }
+
+    /// The sender fits its copies to the depth of the full buffer, and not of the drained one (4.3.2).
+    fn slack(&mut self, _: &Context) -> Option<Span> {
+        Some(self.steady? - self.delays.median())
     }
 
     fn steer(&mut self, _: &Context, progress: Progress) -> Option<Target> {
@@ -49,6 +66,7 @@ impl Policy for Gong {
 mod tests {
     use std::iter::repeat_n;
 
+    use super::*;
     use crate::playout::policy::{Playout, harness::Harness};
 
     /// One frame in a hundred is a straggler, and the talkspurt's first frame takes 50 ms.
@@ -63,6 +81,19 @@ mod tests {
         // Waiting 100 ms more costs 0.024 * 100 = 2.4, which is less than 1% of loss does.
         let mut harness = with_straggler(150);
         assert_eq!([harness.start(), harness.in_speech(50), harness.in_hangover(150)], [50.0, 150.0, 50.0]);
+    }
+
+    #[test]
+    fn the_base_is_the_first_frames_delay_and_copies_are_asked_for_between_talkspurts_but_not_counted() {
+        let mut harness = with_straggler(150);
+        harness.context.opening = Span::ms(70);
+        harness.policy.observe(Arrival {
+            at: harness.context.now,
+            delay: Span::ms(160),
+            kind: ArrivalKind::Repair,
+        });
+        assert_eq!([harness.start(), harness.in_speech(70), harness.in_hangover(150)], [70.0, 150.0, 70.0]);
+        assert_eq!(harness.policy.slack(&harness.context), Some(Span::ms(100)));
     }
 
     #[test]

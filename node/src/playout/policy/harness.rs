@@ -29,7 +29,7 @@ impl Harness {
     pub(super) fn hear(&mut self, delays: impl IntoIterator<Item = i64>) -> &mut Self {
         for arrival in arrivals(delays) {
             self.policy.observe(Arrival { at: self.context.now, ..arrival });
-            self.context.now += FRAME;
+            (self.context.now, self.context.opening) = (self.context.now + FRAME, arrival.delay);
         }
         self
     }

@@ -27,9 +27,11 @@ mod semi_fixed;
 mod spike;
 mod sun_adaptive;
 
+use proto::audio::FRAME;
 use proto::{Span, Time};
 
 use crate::link::RepairModel;
+pub(super) use estimate::impairment;
 pub use name::Playout;
 
 /// One measurement of the way from a speaker to this listener.
@@ -54,6 +56,8 @@ pub(crate) enum ArrivalKind {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Context {
     pub now: Time,
+    /// The delay of the first frame that came of the newest talkspurt.
+    pub opening: Span,
     /// What the sound devices and the clean-up at both ends add to every delay here, from mouth to ear.
     pub devices: Span,
     /// The share of the speaker's last thousand frames that never came, from 0 to 1.
@@ -104,6 +108,18 @@ impl Target {
     }
 }
 
+impl Playout {
+    /// Takes the delays of frames 20 ms apart, and gives the delay that a talkspurt would get if it began with each.
+    pub fn replay(self, delays: impl IntoIterator<Item = Span>) -> impl Iterator<Item = Span> {
+        let (mut policy, mut context) = (self.policy(), Context::default());
+        delays.into_iter().map(move |delay| {
+            (context.now, context.opening) = (context.now + FRAME, delay);
+            policy.observe(Arrival { at: context.now, delay, kind: ArrivalKind::Speech });
+            policy.start(&context).delay
+        })
+    }
+}
+
 /// A way to choose the playout delay for one speaker. It observes at least once before it is asked.
 pub(crate) trait Policy: Send {
     /// Takes in a frame's first copy, whether or not it came in time, or a probe.
@@ -115,6 +131,11 @@ pub(crate) trait Policy: Send {
 
     /// A new target inside a talkspurt, or `None` to keep the last; asked before every frame.
     fn steer(&mut self, _context: &Context, _progress: Progress) -> Option<Target> {
+        None
+    }
+
+    /// The delay for the body of the talkspurt that has just started, if it was started at another.
+    fn steady_delay(&self) -> Option<Span> {
         None
     }
 

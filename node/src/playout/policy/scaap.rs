@@ -28,7 +28,9 @@ mod tests {
     #[test]
     fn the_wait_is_the_jitter_scaled_by_the_last_frames_scores() {
         // The first frame has no wait, so it counts as lost: a rate of 0.25 and an LMOS of 2.5. Its
-        // 100 ms have a DMOS of 4, for an MMOS of 3.25. The second brings the mean of v to 10.4.
-        assert_eq!(Harness::new(Playout::Scaap).hear([100, 165]).start(), 165.0 + 8.0);
+        // 26.5 ms have a DMOS of 4.5, for an MMOS of 3.5, however long the path. The second brings the mean of v to 11.2.
+        for path in [100, 600] {
+            assert_eq!(Harness::new(Playout::Scaap).hear([path, path + 70]).start(), (path + 70 + 8) as f64);
+        }
     }
 }

@@ -14,21 +14,26 @@ const NEW_TURN: Span = Span::ms(200);
 
 #[derive(Default)]
 pub(super) struct SemiFixed {
-    latest: Span,
     /// The delay of the turn's first frame, at which the buffer counts as empty.
     base: Option<Span>,
 }
 
 impl Policy for SemiFixed {
-    fn observe(&mut self, arrival: Arrival) {
-        self.latest = arrival.delay;
-    }
+    fn observe(&mut self, _: Arrival) {}
 
     fn start(&mut self, context: &Context) -> Target {
         Target::scaling_to(match self.base {
             Some(base) if context.monologue > NEW_TURN => base + DEPTH,
-            _ => *self.base.insert(self.latest),
+            _ => *self.base.insert(context.opening),
         })
+    }
+
+    fn steady_delay(&self) -> Option<Span> {
+        Some(self.base? + DEPTH)
+    }
+
+    fn slack(&mut self, _: &Context) -> Option<Span> {
+        Some(DEPTH)
     }
 
     fn steer(&mut self, _: &Context, progress: Progress) -> Option<Target> {

@@ -11,9 +11,12 @@ pub(crate) fn least_impairing(
     context: &Context,
     candidates: impl Iterator<Item = (Span, f64)>,
 ) -> Option<Span> {
-    let impairments = candidates.map(|(delay, late)| {
-        let loss = context.network_loss + (1.0 - context.network_loss) * late;
-        (delay, emodel::delay_impairment((delay + context.devices).as_ms()) + opus::impairment(loss))
-    });
+    let impairments = candidates.map(|(delay, late)| (delay, impairment(context, delay, late)));
     impairments.min_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(delay, _)| delay)
+}
+
+/// What a playout delay takes off the rating, if this share of the frames that arrive is late for it.
+pub(crate) fn impairment(context: &Context, delay: Span, late: f64) -> f64 {
+    let loss = context.network_loss + (1.0 - context.network_loss) * late;
+    emodel::delay_impairment((delay + context.devices).as_ms()) + opus::impairment(loss)
 }

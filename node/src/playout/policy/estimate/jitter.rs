@@ -17,9 +17,13 @@ const LOSS_MEMORY: f64 = 0.75;
 /// The paper's δ: the middle of its 0.8 to 1.2.
 const SCALE: f64 = 1.0;
 
+/// The codec's delay: a frame, and Opus's look-ahead.
+const CODEC_MS: f64 = 26.5;
+
 #[derive(Default)]
 pub(crate) struct Jitter {
     latest: Option<Span>,
+    d: f64,
     v: f64,
     pub mean_d: f64,
     pub mean_v: f64,
@@ -29,7 +33,7 @@ impl Jitter {
     pub(crate) fn observe(&mut self, delay: Span) {
         let d = self.latest.replace(delay).map_or(0.0, |previous| (delay - previous).abs().as_ms());
         self.mean_d = smooth(self.mean_d, d, MEMORY);
-        self.v = (self.mean_d - d).abs();
+        (self.d, self.v) = (d, (self.mean_d - d).abs());
         self.mean_v = smooth(self.mean_v, self.v, MEMORY);
     }
 
@@ -41,7 +45,7 @@ impl Jitter {
     /// How the latest frame would fare with a wait of `p`, after the trial of the frame before.
     pub(crate) fn try_wait(&self, p: f64, before: &Trial) -> Trial {
         let lost = f64::from(p <= self.v);
-        Trial { p, loss: smooth(before.loss, lost, LOSS_MEMORY), delay: self.target(p).delay.as_ms() }
+        Trial { p, loss: smooth(before.loss, lost, LOSS_MEMORY), delay: CODEC_MS + self.d + p }
     }
 
     /// The wait that follows from the trial of the frame before (Eq. 11).
@@ -50,7 +54,7 @@ impl Jitter {
     }
 }
 
-/// A wait, with the loss rate and the end-to-end delay that it leads to.
+/// A wait, with the loss rate and the delay of Eq. 7 that it leads to. That holds `d`, and not the path's own delay.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Trial {
     pub p: f64,

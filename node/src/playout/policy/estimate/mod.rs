@@ -7,9 +7,9 @@ mod spike_free;
 mod weibull;
 mod window;
 
-pub(super) use impairment::least_impairing;
+pub(crate) use impairment::{impairment, least_impairing};
 pub(super) use jitter::{Jitter, Trial};
-pub(super) use running::{RunningAverage, TalkspurtMinimum};
+pub(super) use running::{MU, RunningAverage, TalkspurtMinimum};
 pub(super) use spike_free::{SpikeFreeWindow, SpikeLimits};
 pub(super) use weibull::Weibull;
 pub(super) use window::DelayWindow;

@@ -13,7 +13,7 @@ const ALPHA: f64 = 0.998_002;
 /// The memory of `fast-exp` while delay rises.
 const BETA: f64 = 0.75;
 /// Ramjee's safety factor.
-const MU: f64 = 4.0;
+pub(crate) const MU: f64 = 4.0;
 
 #[derive(Default)]
 pub(crate) struct RunningAverage {

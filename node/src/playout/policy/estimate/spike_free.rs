@@ -59,8 +59,8 @@ impl SpikeFreeWindow {
         }
     }
 
-    pub(crate) fn latest(&self) -> Span {
-        self.latest
+    pub(crate) fn median(&self) -> Span {
+        self.window.quantile(0.5)
     }
 
     /// In a spike the latest delay, and otherwise the choice from the calm delays, given shortest first.
