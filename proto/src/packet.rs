@@ -61,7 +61,7 @@ pub struct Frame {
     pub age_ms: u16,
     /// What is in it.
     pub sound: Sound,
-    /// Whether it was lost on its first sending, here or at an earlier hop, if this is the first to come.
+    /// Whether this is a redundant copy or a retransmission, on this hop or an earlier one.
     pub copy: bool,
     /// The speaker's recent loudness, in dB under full scale.
     pub quietness: u8,

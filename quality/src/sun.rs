@@ -98,7 +98,7 @@ mod tests {
 
     #[test]
     fn the_traces_of_table_7_2_fall_into_the_classes_that_the_thesis_gives_them() {
-        let classes = [(46.0, 0.8), (16.0, 0.7), (186.0, 19.5), (150.0, 0.2)]
+        let classes = [(46.0, 0.8), (16.0, 0.7), (186.0, 19.5), (153.0, 16.2)]
             .map(|(delay, jitter)| PathClass::of(delay, jitter));
         assert_eq!(classes, [PathClass::Good, PathClass::Good, PathClass::Rough, PathClass::Rough]);
     }

@@ -6,8 +6,8 @@ use proto::{Name, PublicKey, Time};
 use tracing::{debug, info};
 
 use super::{Coordinator, Settings, Stage};
+use crate::meeting_policy::Entry;
 use crate::outbox::{Connection, Output};
-use crate::policy::Entry;
 use crate::room::{JoinRequest, Peer, Room};
 
 impl Coordinator {

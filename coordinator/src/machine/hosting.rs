@@ -8,8 +8,8 @@ use tracing::info;
 
 use super::Coordinator;
 use crate::bans::Removal;
+use crate::meeting_policy::{Policies, Policy};
 use crate::outbox::{Outbox, Output};
-use crate::policy::{Policies, Policy};
 use crate::room::{JoinRequest, Room, Seat};
 
 impl Coordinator {

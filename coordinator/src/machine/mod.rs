@@ -15,9 +15,9 @@ use proto::{Name, NodeId, Quota, Span, Time};
 use crate::Secret;
 use crate::bans::BanList;
 use crate::counters::Counters;
+use crate::meeting_policy::Policies;
 use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::Planner;
-use crate::policy::Policies;
 use crate::room::{Peer, Room};
 use crate::snapshot::{self, Headcount};
 

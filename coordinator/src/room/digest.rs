@@ -31,10 +31,9 @@ impl Broadcast {
 }
 
 impl Room {
-    pub(crate) fn set_history(&mut self, now: Time, id: NodeId, mut history: History, out: &mut Outbox) {
+    pub(crate) fn set_history(&mut self, now: Time, id: NodeId, history: History, out: &mut Outbox) {
         self.count_message(now, id, out);
-        history.speakers = history.speakers.into_iter().take(SITES).collect();
-        self.seats.entry(id).and_modify(|seat| seat.history = Some(history));
+        self.seats.entry(id).and_modify(|seat| seat.history = Some(history.bounded()));
         self.broadcast.is_stale = true;
     }
 

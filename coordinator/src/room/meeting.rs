@@ -10,8 +10,8 @@ use proto::plan::Routes;
 use tracing::info;
 
 use super::{JoinRequest, Room, Seat};
+use crate::meeting_policy::Policy;
 use crate::outbox::{Connection, Notice, Outbox};
-use crate::policy::Policy;
 use crate::token::Ban;
 
 /// The most who wait at a time.

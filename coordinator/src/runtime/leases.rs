@@ -19,7 +19,7 @@ use tracing::{info, warn};
 use super::driver::Driver;
 use super::state::random;
 use crate::bans::{BanList, Removal};
-use crate::policy::{KEPT, Policy};
+use crate::meeting_policy::{KEPT, Policy};
 use crate::token::Ban;
 
 /// A dead coordinator's leases run out before its nodes notice that it has gone.

@@ -51,13 +51,13 @@ fn sun_mos(Run { figures, .. }: &Run) -> Option<f64> {
 
 /// MMOS as Tseng's simulation has it, on a scenario's first trace: each packet has a wait of its own, and is lost if
 /// that is no longer than its jitter (Eq. 2 and 7 to 10). Nothing is played.
-fn tseng_mmos(Run { scenario, setup, .. }: &Run) -> Option<f64> {
+fn tseng_mmos(scenario: &Scenario, playout: Playout) -> Option<f64> {
     const CODEC_MS: f64 = 26.5;
     let (trace, _) = scenario.links.iter().find_map(|link| link.trace.as_ref())?;
     let delays = Vec::from_iter(trace.delays.iter().flatten().copied());
     let (mut mean_step, mut loss) = (0.0, 0.0);
     let scores =
-        delays.windows(2).zip(setup.playout.replay(delays.iter().copied()).skip(1)).map(|(pair, playout)| {
+        delays.windows(2).zip(playout.replay(delays.iter().copied()).skip(1)).map(|(pair, playout)| {
             let (step, wait) = ((pair[1] - pair[0]).abs().as_ms(), (playout - pair[1]).as_ms());
             mean_step = 0.8 * mean_step + 0.2 * step;
             loss = 0.75 * loss + 0.25 * f64::from(wait <= (mean_step - step).abs());
@@ -125,7 +125,7 @@ impl Comparison {
                 scenarios: on(false, paths::tseng),
                 methods: policies(&[Mdv, Rfc, Scaap, Ecaap]),
                 measures: &[
-                    ("MMOS, packet by packet", tseng_mmos),
+                    ("MMOS, packet by packet", |run| tseng_mmos(run.scenario, run.setup.playout)),
                     ("MMOS of the speech played", |run| run.figures.mmos),
                 ],
             },
@@ -189,4 +189,30 @@ fn figure(value: f64) -> String {
             3
         }
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_built_in_paths_have_the_papers_statistics_and_tsengs_claim_holds_by_its_own_measure() {
+        let mean_ms = |scenario: &Scenario| {
+            let (trace, _) = scenario.links[0].trace.as_ref().unwrap();
+            scenario.delay[0][1].as_ms()
+                + mean(trace.delays.iter().flatten().map(|delay| delay.as_ms()).collect()).unwrap()
+        };
+        for (scenario, printed) in paths::gong().iter().zip([154.0, 255.0, 186.0]) {
+            assert!((mean_ms(scenario) / printed - 1.0).abs() < 0.05, "{} for {printed}", mean_ms(scenario));
+        }
+        let mmos = |playout| {
+            mean(paths::tseng().iter().filter_map(|path| tseng_mmos(path, playout)).collect()).unwrap()
+        };
+        assert!(
+            mmos(Playout::Ecaap) > 1.09 * mmos(Playout::Mdv),
+            "{:?}",
+            [Playout::Ecaap, Playout::Mdv].map(mmos)
+        );
+        assert_eq!(Comparison::all(&[]).len(), 4);
+    }
 }

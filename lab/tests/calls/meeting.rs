@@ -37,6 +37,18 @@ fn each_playout_policy_carries_a_call_on_a_clean_path() {
 }
 
 #[test]
+fn each_playout_policy_plays_a_talkspurt_whose_start_it_missed() {
+    for &playout in Playout::ALL {
+        let mut call = humming(room(2, |_, _| 20.0), setup(|setup| setup.playout = playout));
+        call.command(WEST, node::Command::Mute(false));
+        wait(&mut call, 1.0);
+        call.join(EAST);
+        wait(&mut call, 3.0);
+        assert!(peer(&call, EAST, "site-0").speaking, "{playout}");
+    }
+}
+
+#[test]
 fn somebody_who_joins_in_mid_turn_hears_the_rest_and_costs_the_others_nothing() {
     // The hub becomes a forwarder as it joins, and east only listens.
     for (joiner, other) in [(HUB, EAST), (EAST, HUB)] {

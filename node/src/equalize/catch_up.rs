@@ -72,6 +72,11 @@ pub(super) struct Outlook {
     pub headroom: Option<Span>,
 }
 
+/// A hold within its limits.
+pub(super) fn audible(length: Span) -> Span {
+    if length < WORTHWHILE { Span::ZERO } else { length.min(LONGEST) }
+}
+
 pub(super) fn hold(Strength(strength): Strength, release: Release, answer: Answer, outlook: Outlook) -> Hold {
     let Outlook { expected, shortest, spread, pace, chance, headroom } = outlook;
     let is_quick = pace < QUICK;
@@ -81,13 +86,13 @@ pub(super) fn hold(Strength(strength): Strength, release: Release, answer: Answe
     };
     let wanted = least - answer.share;
     let too_late = headroom.map_or(Span::ZERO, |headroom| (wanted - WON_BACK - headroom).max(Span::ZERO));
-    let length = (wanted - too_late.scaled(chance)).min(LONGEST).min((spread - EVEN) * UNEVENNESS);
+    let length = (wanted - too_late.scaled(chance)).min((spread - EVEN) * UNEVENNESS);
     // However it is spared, an answer does not run into the turn that it answers.
-    let length = length.max((-answer.share).min(answer.leftover));
+    let length = audible(length.max((-answer.share).min(answer.leftover)));
     let is_harmless =
         |headroom| chance < LISTENS || length < headroom && length.scaled(chance) < pace.scaled(UNNOTICED);
     match release {
-        _ if length < WORTHWHILE => Hold::default(),
+        _ if length == Span::ZERO => Hold::default(),
         _ if headroom.is_some_and(is_harmless) => Hold::lasting(length),
         Release::InPauses if is_quick => Hold { length, kept: Span::ZERO, release: Release::Steadily },
         release => Hold { length, kept: Span::ZERO, release },

@@ -89,13 +89,15 @@ impl Equalizer {
             self.own.answered(whom, response);
         }
         if !frame.is_hangover() {
+            self.lasting = None;
             self.turns.hear(None, frame.captured, Span::ZERO);
         }
     }
 
     /// Takes histories that the coordinator has broadcast. Those of the sites that spoke last are kept.
     pub(crate) fn learn(&mut self, histories: Histories) {
-        self.histories.extend(histories.into_iter().take(SITES));
+        self.histories
+            .extend(histories.into_iter().take(SITES).map(|(site, history)| (site, history.bounded())));
         let mut sites: Vec<NodeId> = self.histories.keys().copied().collect();
         sites.sort_by_key(|&site| Reverse(self.turns.last_spoke(site)));
         sites.iter().skip(SITES).for_each(|site| _ = self.histories.remove(site));
@@ -146,7 +148,7 @@ impl Equalizer {
             Cue::Answers { whom, response, delay }
                 if start.heard_after.is_some() && response > Span::ZERO =>
             {
-                let leftover = (delay - self.measured.get(&whom).copied().unwrap_or(delay)).max(Span::ZERO);
+                let leftover = self.leftover(whom, delay);
                 let answer = Answer {
                     passive: Some(whom) != self.me,
                     share: heard_after + start.delay - delay,
@@ -157,12 +159,24 @@ impl Equalizer {
                 self.own.waited(answer.share + hold.length);
                 hold
             }
-            // One who breaks in is heard at once, and the turn that they break into keeps its hold.
-            Cue::Answers { .. } => return Hold::lasting(least),
+            // One who breaks in waits only as long as the turn that they break into does, so the overlap stays as it was.
+            Cue::Answers { whom, delay, .. } => {
+                let behind = if self.method == Equalize::Off {
+                    Span::ZERO
+                } else {
+                    catch_up::audible(self.leftover(whom, delay))
+                };
+                return Hold { length: least + behind, ..Hold::lasting(least) };
+            }
             Cue::Opens => Hold::default(),
         };
         self.lasting = Some((start.speaker, hold.kept));
         Hold { length: hold.length + least, kept: hold.kept + least, ..hold }
+    }
+
+    /// How much later than they need be a speaker is heard at this delay.
+    fn leftover(&self, speaker: NodeId, delay: Span) -> Span {
+        (delay - self.measured.get(&speaker).copied().unwrap_or(delay)).max(Span::ZERO)
     }
 
     fn hold_answer(
@@ -206,7 +220,8 @@ impl Equalizer {
         }
     }
 
-    /// Without the others' histories, it goes by the shares that this site has met, and keeps nothing held.
+    /// Without the others' histories, it goes by the shares that this site has met, and keeps nothing held. Whatever
+    /// they claim, no more is expected than its own longest round trip.
     fn outlook(&self, room: &RoomModel, me: NodeId, start: TalkspurtStart, response: Span) -> Outlook {
         let planned = self.distances.iter().flat_map(|distance| [distance.from, distance.back]);
         let delays = planned.chain(start.heard_after.map(|delay| delay - HANDLING - self.devices));
@@ -216,7 +231,7 @@ impl Equalizer {
                 / (self.shares.len() + guesses.len()) as i64
         };
         Outlook {
-            expected: room.expected_share(me).unwrap_or_else(met),
+            expected: room.expected_share(me).unwrap_or_else(met).min(self.longest_round_trip()),
             shortest: self.own.shortest(),
             spread: delays.clone().max().unwrap_or_default() - delays.min().unwrap_or_default(),
             pace: room.pace().unwrap_or(response),

@@ -169,3 +169,61 @@ impl RoomModel {
         Some(self.histories.iter().filter_map(room).min()?.max(Span::ZERO))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const WEST: NodeId = NodeId::new(0);
+    const EAST: NodeId = NodeId::new(1);
+    const FAR: NodeId = NodeId::new(2);
+
+    /// West and east are 50 ms apart, and 200 ms from the third. They have answered each other so many times each.
+    fn room(rounds: usize) -> RoomModel {
+        let history = |site: NodeId| {
+            let mut own = OwnHistory::default();
+            for other in [WEST, EAST].repeat(rounds) {
+                if site == other || site == FAR {
+                    own.waited(Span::ms(100))
+                } else {
+                    own.answered(other, Span::ms(300))
+                }
+            }
+            let others = [WEST, EAST, FAR].into_iter().filter(|&other| other != site);
+            (
+                site,
+                own.history(
+                    others.map(|other| (other, Span::ms(if site.max(other) == FAR { 200 } else { 50 }))),
+                ),
+            )
+        };
+        RoomModel::new([WEST, EAST, FAR].map(history).into())
+    }
+
+    #[test]
+    fn those_who_have_answered_are_expected_to_again() {
+        let (fresh, settled) = (room(0), room(20));
+        assert_eq!(
+            (fresh.chance(WEST, FAR), fresh.pace(), settled.pace()),
+            (Some(0.5), None, Some(Span::ms(300)))
+        );
+        assert!(settled.chance(WEST, FAR).unwrap() < 0.1);
+        // West meets 100 and 400 ms when it is answered, and 350 and 50 between the others.
+        assert_eq!(fresh.expected_share(WEST), Some(Span::ms(225)));
+        assert!(settled.expected_share(WEST).unwrap() < Span::ms(150));
+    }
+
+    #[test]
+    fn the_farthest_site_has_no_headroom_and_a_near_one_has_some() {
+        assert_eq!([FAR, EAST].map(|site| room(0).headroom(WEST, site).unwrap().as_ms()), [0.0, 300.0]);
+    }
+
+    #[test]
+    fn a_history_cannot_claim_more_than_a_site_can_have() {
+        let mut claim = History::default();
+        claim.speakers = (0..1000).map(|id| (NodeId::new(id), Partner(u16::MAX, u8::MAX))).collect();
+        let room = RoomModel::new([(FAR, claim.bounded())].into());
+        assert!(room.activity(FAR) < 28.0 && room.histories[&FAR].speakers.len() == 12);
+        assert_eq!(room.delay(WEST, FAR), Some(Span::ms(2500)));
+    }
+}

@@ -5,11 +5,10 @@ use quality::{opus, sun};
 
 use super::rate::{IMPAIRMENTS, SendRate};
 
-/// The thesis's interval between reports, its two thresholds, and the MOS over which nothing is changed.
+/// The thesis's interval between reports, and its two thresholds.
 const PERIOD: Span = Span::secs(5);
 const STEP: f64 = 0.2;
 const PLUNGE: f64 = 0.5;
-const GOOD: f64 = 4.0;
 
 #[derive(Default)]
 pub(super) struct MosRate {
@@ -36,7 +35,7 @@ impl MosRate {
         let (mode, lowest, new) = (self.mode, IMPAIRMENTS.len() - 1, mos(self.mode, loss));
         let fall = self.last.replace((now, new)).map_or(0.0, |(_, old)| old - new);
         let proposed = match fall {
-            _ if new > GOOD => mode,
+            _ if new >= mos(0, 0.0) => mode,
             _ if -fall > STEP => mode.saturating_sub(1),
             _ if fall > PLUNGE => {
                 IMPAIRMENTS.iter().position(|&(kbps, _)| 2 * kbps <= IMPAIRMENTS[mode].0).unwrap_or(lowest)
@@ -69,7 +68,7 @@ mod tests {
     #[test]
     fn a_plunge_halves_the_rate_a_fall_lowers_it_a_step_and_a_recovery_raises_it_a_step() {
         assert_eq!(kbps([0.0, 0.2, 0.0, 0.0]), [32.0, 16.0, 18.0, 18.0]);
-        assert_eq!(kbps([0.0, 0.015]), [32.0, 28.0]);
+        assert_eq!(kbps([0.0, 0.015, 0.0]), [32.0, 28.0, 32.0]);
     }
 
     #[test]

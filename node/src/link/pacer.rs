@@ -48,7 +48,7 @@ impl Pacer {
 
     /// Whether there is room for more than first sendings.
     pub(super) fn has_spare(&self, now: Time) -> bool {
-        self.rate == SendRate::FULL && self.paid_until <= now
+        (self.rate == SendRate::FULL || self.allowance.is_none()) && self.paid_until <= now
     }
 
     pub(super) fn spend(&mut self, now: Time, bytes: usize) {

@@ -128,12 +128,21 @@ mod tests {
     }
 
     #[test]
+    fn a_frame_that_an_earlier_hop_repaired_can_be_asked_for_too() {
+        let (mut queue, now) = (SendQueue::new(Time::ORIGIN), Time::ORIGIN);
+        queue.push(now, &Frame { copy: true, ..Frame::example(3) });
+        queue.take(now, Serial::of(0));
+        queue.retransmit(now, &[Serial::of(0)]);
+        assert_eq!(queue.take(now, Serial::of(1)).len(), 1);
+    }
+
+    #[test]
     fn a_frame_is_sent_again_once_however_often_it_is_asked_for() {
         let mut queue = SendQueue::new(Time::ORIGIN);
         packets(&mut queue);
         let now = Time::ORIGIN + Span::ms(200);
         for expected in [vec![8], vec![]] {
-            queue.retransmit(now, &[Serial::of(8)]);
+            queue.retransmit(now, &[Serial::of(8), Serial::of(10)]);
             assert_eq!(
                 Vec::from_iter(queue.take(now, Serial::of(10)).iter().map(|frame| frame.number)),
                 expected

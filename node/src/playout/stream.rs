@@ -93,8 +93,9 @@ impl ReceiveStream {
         if first && !frame.copy {
             self.note_usual(delay);
         }
-        if first && frame.talkspurt() > self.opened {
-            (self.opened, self.context.opening) = (frame.talkspurt(), delay);
+        // One who comes in mid-talkspurt, or after an outage, starts from whatever came last.
+        if first && (frame.talkspurt() > self.opened || frame.opening.is_none() && !self.buffer.continues()) {
+            (self.opened, self.context.opening) = (self.opened.max(frame.talkspurt()), delay);
         }
         if first && !self.buffer.insert(frame) {
             self.stats.came_late();
@@ -164,17 +165,23 @@ impl ReceiveStream {
             {
                 (target, first)
             }
-            (None, Some((_, first))) => (self.policy.start(&self.context), first),
+            (None, Some((_, first))) => {
+                // A talkspurt that goes on after an outage is held no more.
+                if frame.opening.is_none() {
+                    self.release();
+                }
+                (self.policy.start(&self.context), first)
+            }
             _ => {
                 let target = self.policy.start(&self.context);
-                let start = (frame.captured + target.delay).max(at);
+                let unheld = target.delay.max(self.context.opening);
                 let heard_after = frame.opening.map(|opening| Span::ms(opening.heard_after_ms.into()));
                 let heard_after = heard_after.filter(|&delay| delay > Span::ZERO);
                 let first = opened.unwrap_or(frame.number);
                 self.buffer.adjuster.hold = hold(TalkspurtStart {
                     speaker: self.speaker,
-                    buffer: start - frame.captured - self.usual_delay.unwrap_or_default(),
-                    delay: start - frame.captured + CODEC_DELAY + self.context.devices,
+                    buffer: unheld - self.usual_delay.unwrap_or_default(),
+                    delay: unheld + CODEC_DELAY + self.context.devices,
                     heard_after,
                 });
                 (target, first)

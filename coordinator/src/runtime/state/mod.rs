@@ -16,7 +16,7 @@ use ring::rand::{SecureRandom, SystemRandom};
 
 use super::{PublicAddress, Web};
 use crate::bans::{BanList, Removal};
-use crate::policy::Policy;
+use crate::meeting_policy::Policy;
 use crate::{Ban, Secret};
 
 /// The seed of the identity, and the secret.

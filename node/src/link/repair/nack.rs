@@ -37,24 +37,28 @@ impl NackList {
     }
 }
 
-/// Recent frames, each with the number and the time of the packet that first carried it.
+/// Recent frames, each with the time and the number of the packet that first carried it, until that is asked for.
 #[derive(Default)]
-pub(crate) struct RtxBuffer(VecDeque<(Serial, Time, Frame)>);
+pub(crate) struct RtxBuffer(VecDeque<(Time, Option<Serial>, Frame)>);
 
 impl RtxBuffer {
+    /// Keeps the frames that are new to this link, among them those that an earlier hop has repaired.
     pub(crate) fn store(&mut self, now: Time, packet: Serial, frames: &[Frame]) {
-        while self.0.pop_front_if(|(_, at, _)| now - *at > RTX_HISTORY).is_some() {}
-        self.0.extend(frames.iter().filter(|frame| !frame.copy).map(|frame| (packet, now, frame.clone())));
+        for frame in frames {
+            let is_same =
+                |(.., old): &(_, _, Frame)| (old.speaker, old.number) == (frame.speaker, frame.number);
+            if !(frame.copy && self.0.iter().any(is_same)) {
+                self.0.push_back((now, Some(packet), frame.clone()));
+            }
+        }
+        while self.0.pop_front_if(|(at, ..)| now - *at > RTX_HISTORY).is_some() {}
     }
 
     /// The frames of these packets, marked as copies. Each is given only once.
     pub(crate) fn take(&mut self, packets: &[Serial]) -> Vec<Frame> {
-        let mut frames = Vec::new();
-        self.0.retain(|(packet, _, frame)| {
-            let asked = packets.contains(packet);
-            frames.extend(asked.then(|| Frame { copy: true, ..frame.clone() }));
-            !asked
-        });
-        frames
+        let asked = |(_, packet, frame): &mut (_, Option<Serial>, Frame)| {
+            packet.take_if(|packet| packets.contains(packet)).map(|_| Frame { copy: true, ..frame.clone() })
+        };
+        if packets.is_empty() { Vec::new() } else { self.0.iter_mut().filter_map(asked).collect() }
     }
 }

@@ -1,4 +1,5 @@
 //! Redundancy (RED; Huang's piggy-backing): copies of a frame that ride on later packets.
+//! They are in our own packet format; only a browser's leg uses RFC 2198's.
 
 use proto::Time;
 use proto::audio::FRAME;

@@ -46,7 +46,7 @@ pub(crate) struct Arrival {
 pub(crate) enum ArrivalKind {
     /// A frame, on its first sending.
     Speech,
-    /// A frame that was lost, and came as a redundant copy.
+    /// A frame that was lost, and came as a redundant copy or a retransmission.
     Repair,
     /// The delay that a frame would have had; taken several times a second while the speaker is silent.
     Probe,
@@ -64,7 +64,7 @@ pub(crate) struct Context {
     pub network_loss: f64,
     /// The longest delay that any listener needs for this speaker, once the coordinator has said.
     pub bottleneck: Option<Span>,
-    /// How long this speaker has had the floor with no word from anybody else.
+    /// How long this speaker has talked with no word from anybody else.
     pub monologue: Span,
     /// What the link that brings the speaker could mend, given time.
     pub repair: RepairModel,

@@ -1,4 +1,4 @@
-//! Parts a speaker's frames into sentences, and finds the speech that is missing from them.
+//! Splits a speaker's frames into sentences, the unit of one MOS, and finds the speech that is missing from them.
 //!
 //! Frames are numbered straight through silences. So the next frame to be played tells how many went missing
 //! before it, even if they were the end of a talkspurt or a whole one.

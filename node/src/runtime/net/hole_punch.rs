@@ -1,7 +1,7 @@
 //! NAT traversal by UDP hole punching.
 //!
-//! The coordinator tells both at the same moment, and both dial, from the socket that it saw. Each one's
-//! packets open its own router for the other's.
+//! The coordinator tells two nodes each other's address at the same moment, and both dial from the socket that it
+//! saw. Each one's packets open its own router for the other's.
 
 use std::collections::BTreeSet;
 use std::net::SocketAddr;

@@ -1,4 +1,4 @@
-//! What hosts have decided for each meeting, which is all of a room that its nodes cannot be trusted to tell again.
+//! Hosts' decisions for each meeting. They are stored, since nodes cannot be trusted to report them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
