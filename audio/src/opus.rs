@@ -63,7 +63,12 @@ pub struct Encoder {
 impl Default for Encoder {
     /// One for speech.
     fn default() -> Self {
-        Self::for_application(sys::OPUS_APPLICATION_VOIP)
+        // The application for calls would filter the lowest notes of a voice out.
+        let mut encoder = Self::for_application(sys::OPUS_APPLICATION_AUDIO);
+        encoder.set(sys::OPUS_SET_SIGNAL_REQUEST, sys::OPUS_SIGNAL_VOICE);
+        // Frames then lean less on those before, so the sound recovers sooner from a gap.
+        encoder.set(sys::OPUS_SET_PACKET_LOSS_PERC_REQUEST, 5);
+        encoder
     }
 }
 
@@ -96,6 +101,12 @@ impl Encoder {
     /// Sets the mean rate of the packets.
     pub fn set_bitrate(&mut self, bits_per_second: u32) {
         self.set(sys::OPUS_SET_BITRATE_REQUEST, bits_per_second.clamp(500, 512_000) as c_int);
+    }
+
+    /// Whether to code only what lies under 8 kHz. The band widens again at the next quiet moment.
+    pub fn set_wideband(&mut self, wideband: bool) {
+        let band = if wideband { sys::OPUS_BANDWIDTH_WIDEBAND } else { sys::OPUS_BANDWIDTH_FULLBAND };
+        self.set(sys::OPUS_SET_MAX_BANDWIDTH_REQUEST, band);
     }
 
     /// From 0, the cheapest, to 10, the best.

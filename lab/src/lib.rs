@@ -4,6 +4,7 @@ mod acoustics;
 mod call;
 #[cfg(test)]
 mod damage;
+mod disorder;
 mod examples;
 pub mod files;
 pub mod listen;

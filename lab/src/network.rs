@@ -59,12 +59,7 @@ impl Network {
         if self.cut.contains(&(from, to)) {
             return None;
         }
-        let matches = |rule: &&mut Rule| {
-            let LinkRule { from: source, to: target, during, .. } = &rule.rule;
-            source.is_none_or(|site| site == from)
-                && target.is_none_or(|site| site == to)
-                && during.contains(&sent)
-        };
+        let matches = |rule: &&mut Rule| rule.rule.holds(from, to, sent);
         let added: Option<Span> =
             self.rules.iter_mut().filter(matches).map(|rule| rule.delay(sent, bytes)).sum();
         let arrival = sent + self.delay[from][to] + added?;

@@ -28,6 +28,8 @@ pub struct Setup {
     pub microphones: bool,
     /// Whether the coordinator's histories are kept from the nodes, to see what they are worth.
     pub withhold_histories: bool,
+    /// Whether its figures include the bound with hindsight, which is slow in a large room.
+    pub hindsight: bool,
 }
 
 /// How much of a call is kept. Each level holds the ones before.

@@ -16,6 +16,7 @@ mod cleanup;
 mod compat;
 pub mod diagnosis;
 mod equalize;
+mod fft;
 mod frame;
 mod interface;
 mod limiter;

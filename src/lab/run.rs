@@ -45,6 +45,9 @@ pub(crate) struct Args {
     /// Keep the coordinator's histories from the equalizers
     #[arg(long)]
     withhold_histories: bool,
+    /// Show the score that hindsight would give, and where the rest of it goes
+    #[arg(long)]
+    hindsight: bool,
     /// A folder for the recordings and the report; with several runs, each gets a folder in it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -72,6 +75,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         return Ok(summaries.iter().try_for_each(|summary| writeln!(out, "{}", summary.json()))?);
     }
     writeln!(out, "{}", table::text(&Table::of(&summaries)))?;
+    if args.hindsight {
+        writeln!(out, "\n{}", table::text(&Table::of_hindsight(&summaries)))?;
+    }
     if let Some(output) = output.filter(|output| output.report) {
         writeln!(out, "\nThe report is {}", output.folder.join(REPORT).display())?;
     }
@@ -92,6 +98,7 @@ fn setups(args: &Args) -> Vec<Setup> {
     });
     let setups = vary(setups, &[args.microphones], |setup, value| setup.microphones = value);
     let setups = vary(setups, &[args.withhold_histories], |setup, value| setup.withhold_histories = value);
+    let setups = vary(setups, &[args.hindsight], |setup, value| setup.hindsight = value);
     let setups = vary(setups, &args.playout, |setup, value| setup.playout = value);
     let setups = vary(setups, &args.equalize, |setup, value| setup.equalize = value);
     let setups = vary(setups, &args.planner, |setup, value| setup.planner = value);

@@ -41,8 +41,10 @@ impl Call {
         }
         let acknowledges = self.hosts[from].unacknowledged.remove(&to).is_some();
         let bytes = packet.len() + OVERHEAD_BYTES + if acknowledges { ACK_FRAME_BYTES } else { 0 };
-        if let Some(at) = self.upload(from, to, bytes) {
-            self.queue.add(at, Scheduled::Datagram(Datagram { from, sender, to, tunnelled: false, packet }));
+        let Some(at) = self.upload(from, to, bytes) else { return };
+        for delay in self.disorders.delays(from, to, self.now) {
+            let datagram = Datagram { from, sender, to, tunnelled: false, packet: packet.clone() };
+            self.queue.add(at + delay, Scheduled::Datagram(datagram));
         }
     }
 

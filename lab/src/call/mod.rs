@@ -16,6 +16,7 @@ use proto::audio::{BLOCK, SILENCE};
 use proto::{Span, Version};
 
 use crate::acoustics::Acoustics;
+use crate::disorder::Disorders;
 use crate::files::{Scenario, ScenarioFile, Target};
 use crate::network::Network;
 use crate::outcome::{Log, Outcome};
@@ -67,6 +68,7 @@ pub struct Call {
     now: Span,
     queue: EventQueue<Scheduled>,
     network: Network,
+    disorders: Disorders,
     conversation: Conversation,
     hosts: Vec<Host>,
     rooms: Vec<Acoustics>,
@@ -101,6 +103,7 @@ impl Call {
             now: -SETTLING,
             queue: EventQueue::new(),
             network: Network::new(scenario),
+            disorders: Disorders::new(&file.disorders, scenario.seed),
             conversation: Conversation::new(scenario),
             hosts: scenario.sites.iter().map(|_| Host::new(&mut rng)).collect(),
             rooms: (0..scenario.sites.len()).map(room).collect(),
@@ -192,6 +195,7 @@ impl Call {
                 let latency = self.hosts[site].latency;
                 let mut block = self.conversation.microphone(site, now - BLOCK - latency.input);
                 self.rooms[site].pick_up(now - BLOCK - latency.input, &mut block);
+                self.log.picked_up(site, &block);
                 self.with_node(site, |node, time| {
                     node.handle_latency(latency);
                     node.handle_microphone(time, &block);

@@ -19,7 +19,8 @@ pub use matrix::Matrix;
 pub use meeting::{Meeting, MeetingTurn};
 pub(crate) use scenario::PACED_GAP;
 pub use scenario::{
-    Bottleneck, Echo, Gilbert, Kill, LinkRule, Noise, Room, Scenario, ScenarioFile, Script, Target, Voice,
+    Bottleneck, Disorder, Echo, Gilbert, Kill, LinkRule, Noise, Room, Scenario, ScenarioFile, Script, Target,
+    Voice,
 };
 pub(crate) use text::bounded;
 pub use trace::{Trace, TraceSummary, Way};

@@ -7,7 +7,7 @@ use proto::{Bitrate, Span};
 use quality::silence;
 use serde::Serialize;
 
-use super::{Hearing, Outcome};
+use super::{Hearing, Hindsight, Outcome};
 use crate::files::Script;
 
 /// A call in figures. Each is a mean over sites or hearings, and is left out where it says nothing.
@@ -58,6 +58,8 @@ pub struct Figures {
     pub silent_kbps: Option<f64>,
     /// The most times that one site's routes changed after the first turn began.
     pub replans: usize,
+    /// How far it is from the best that hindsight could do, if the setup asks.
+    pub hindsight: Option<Hindsight>,
 }
 
 fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
@@ -133,6 +135,7 @@ impl Outcome {
             reply_delay_ms,
             conversational_delay_ms: mean(awaited.filter_map(|exchange| exchange.conversational_delay_ms())),
             collisions: self.collisions(sites),
+            hindsight: self.setup.hindsight.then(|| self.hindsight(sites)).flatten(),
             upload_kbps: mean(logs().filter_map(|log| kbps(log.talking_bytes + log.silent_bytes, self.end))),
             talking_kbps: mean(logs().filter_map(|log| kbps(log.talking_bytes, talked(log)))),
             silent_kbps: mean(logs().filter_map(|log| kbps(log.silent_bytes, self.end - talked(log)))),

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use node::{Event, Sentence};
-use proto::audio::{Block, FRAME, samples_in, to_pcm};
+use proto::audio::{Block, FRAME, level_db, samples_in, to_pcm};
 use proto::packet::Serial;
 use proto::{NodeId, Span, Time};
 
@@ -25,6 +25,9 @@ pub(crate) struct Log {
 #[derive(Default)]
 pub(crate) struct SiteLog {
     pub spoken: Vec<Spoken>,
+    /// The level of each of those frames, and of the microphone's latest blocks.
+    pub levels: Vec<f32>,
+    block_levels: [f32; 2],
     last_number: Option<Serial>,
     pub recording: Vec<i16>,
     /// The bytes sent since the first turn while a talkspurt was under way, and at other times.
@@ -62,6 +65,11 @@ impl Log {
     pub(crate) fn new(sites: usize, keep: Keep) -> Self {
         let sites = (0..sites).map(|_| SiteLog::default()).collect();
         Self { keep, sites, fates: BTreeMap::new(), sentences: BTreeMap::new() }
+    }
+
+    pub(crate) fn picked_up(&mut self, site: usize, block: &Block) {
+        let levels = &mut self.sites[site].block_levels;
+        *levels = [levels[1], level_db(block)];
     }
 
     pub(crate) fn record(&mut self, site: usize, at: Span, block: &Block) {
@@ -122,7 +130,9 @@ impl Log {
         let site = &mut self.sites[site];
         if self.keep == Keep::Nothing {
             site.spoken.clear();
+            site.levels.clear();
         }
+        site.levels.push(site.block_levels[0].max(site.block_levels[1]));
         site.spoken.push(Spoken { at, hangover });
         site.last_number = Some(number);
     }

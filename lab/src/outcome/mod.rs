@@ -2,6 +2,7 @@
 
 mod exchanges;
 mod figures;
+mod hindsight;
 mod log;
 mod sentences;
 
@@ -19,6 +20,7 @@ use crate::files::Scenario;
 use crate::setup::Setup;
 use crate::talk::Turn;
 pub use figures::Figures;
+pub use hindsight::Hindsight;
 pub(crate) use log::Log;
 pub use log::{Fate, RECORDINGS_START, Spoken};
 

@@ -88,6 +88,20 @@ impl Table {
         table
     }
 
+    /// A row for each run: its score, the bound with hindsight, and the parts of the distance.
+    pub fn of_hindsight(runs: &[Summary]) -> Self {
+        let mut table = Self::default();
+        table.choices(&runs.iter().map(|run| &run.choices).collect::<Vec<_>>());
+        for name in ["score", "bound", "delay", "lateness", "loss", "scaling", "codec"] {
+            let cell = |run: &Summary| run.json()["hindsight"][name].as_f64().map(|mos| format!("{mos:.2}"));
+            table.add(name, true, runs.iter().map(|run| cell(run).unwrap_or_default()));
+        }
+        table.notes.push(
+            "Predicted MOS, its bound with hindsight, and what each cause takes of the difference".into(),
+        );
+        table
+    }
+
     /// Adds a column for the scenario, and one for each other choice that varies.
     pub(crate) fn choices(&mut self, runs: &[&Choices]) {
         let others = Choices::varied(runs).into_iter().filter(|&name| name != "scenario");

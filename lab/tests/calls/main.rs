@@ -14,6 +14,7 @@ mod hosting;
 mod latency;
 mod meeting;
 mod microphones;
+mod paths;
 mod rates;
 mod repair;
 mod rooms;

@@ -10,7 +10,6 @@
 
 mod advice;
 mod echo;
-mod fft;
 mod gain;
 mod level;
 mod noise;

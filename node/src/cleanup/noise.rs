@@ -6,8 +6,8 @@ use nnnoiseless::DenoiseState;
 use proto::Span;
 use proto::audio::{Block, SILENCE};
 
-use super::fft::{BINS, Fft, powers};
 use super::level::{SILENT_DB, blocks, to_db, to_power};
+use crate::fft::{BINS, Fft, powers};
 
 /// RNNoise takes samples on the scale of 16-bit PCM.
 const PCM_SCALE: f32 = 32768.0;

@@ -27,6 +27,7 @@ pub(crate) use neighbours::Neighbours;
 pub(crate) use rate::FULL_RATE;
 pub(crate) use receiver::Measurement;
 pub(crate) use repair::{LossModel, RepairModel};
+pub(crate) use stats::PacketCounts;
 
 /// How long a new link waits for a direct connection before the tunnel is tried.
 const FIRST_DIAL: Span = Span::ms(1200);

@@ -71,12 +71,15 @@ impl Receiver {
 
         let sent = now - delay;
         let missing = self.stats.count(packet.sequence, sent, delay.min(STALE));
-        let lost = missing.clone().count();
-        if !packet.frames.is_empty() && self.repair_model(config).can_retransmit(config.slack) {
-            self.nacks.add(missing);
+        let lost = missing.as_ref().map_or(0, Vec::len);
+        // A packet that is out of order says nothing of a queue.
+        if let Some(missing) = missing {
+            if !packet.frames.is_empty() && self.repair_model(config).can_retransmit(config.slack) {
+                self.nacks.add(&missing);
+            }
+            let due = sent + self.clock.rtt().unwrap_or_default() / 2;
+            self.bandwidth.observe(PacketTiming { due, arrived: now, bytes: bytes + OVERHEAD_BYTES, lost });
         }
-        let due = sent + self.clock.rtt().unwrap_or_default() / 2;
-        self.bandwidth.observe(PacketTiming { due, arrived: now, bytes: bytes + OVERHEAD_BYTES, lost });
         self.figures.capacity = self.bandwidth.allowance().into_iter().chain(config.download).min();
         if now - self.reviewed >= REVIEW_PERIOD {
             self.review(now, config);
@@ -99,6 +102,7 @@ impl Receiver {
             method: if self.figures.capacity.is_some() { Repair::Off } else { config.repair },
             no_copies: self.figures.tunnelled && config.tunnel_over_tcp,
             losses: self.stats.losses(),
+            counts: self.stats.counts,
             rtt: self.clock.rtt().unwrap_or(STALE) + self.figures.jitter,
         }
     }

@@ -1,13 +1,13 @@
 //! Receive statistics of a link: delay, jitter and loss.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
 use proto::audio::FRAME;
 use proto::packet::Serial;
 use proto::{Span, Time};
 
 use super::LossModel;
+use crate::frame::STALE;
 
 /// How far back the delay figures look.
 const DELAY_WINDOW: Span = Span::secs(10);
@@ -23,10 +23,29 @@ const PRIOR_BURSTINESS: f64 = 0.5;
 /// How many losses that assumption is worth.
 const PRIOR_LOSSES: f64 = 2.0;
 
+/// How long a packet that was overtaken makes the link wait before it takes a gap for a loss.
+const REORDERING_MEMORY: Span = Span::secs(30);
+/// The most packets that it then waits for.
+const MOST_OVERTAKING: i64 = 8;
+
+/// A link's packets since it was made.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct PacketCounts {
+    pub sent: i64,
+    pub lost: i64,
+}
+
 #[derive(Default)]
 pub(super) struct LinkStats {
     /// The newest packet's number, and when it was sent.
     newest: Option<(i64, Time)>,
+    /// A bit for it and each packet before it, set for those that came.
+    came: u128,
+    /// The newest packet that is known to have come or to be lost.
+    judged: i64,
+    /// By how many packets one has been overtaken of late, and when.
+    overtaken: Option<(i64, Time)>,
+    pub counts: PacketCounts,
     delays: VecDeque<(Time, Span)>,
     /// When packets came again after the link had seemed dead. Those sent before show the stall, not the path.
     pub revived: Option<Time>,
@@ -39,19 +58,60 @@ pub(super) struct LinkStats {
 }
 
 impl LinkStats {
-    /// Counts a packet, and gives the numbers of those missing just before it.
-    pub(super) fn count(&mut self, sequence: Serial, sent: Time, delay: Span) -> Range<i64> {
+    /// Counts a packet, and gives the numbers of those that it shows to be lost; or nothing, if it is not the newest.
+    pub(super) fn count(&mut self, sequence: Serial, sent: Time, delay: Span) -> Option<Vec<i64>> {
         let (last, last_sent) = self.newest.unwrap_or((0, sent - OUTAGE));
-        let number = sequence.widen(last);
-        let elapsed = sent - last_sent;
-        if elapsed.abs() < OUTAGE && number <= last {
-            // It was overtaken, and counted as lost.
-            if number < last {
-                self.lost = (self.lost - 1.0).max(0.0);
-            }
-            return 0..0;
+        let (number, elapsed) = (sequence.widen(last), sent - last_sent);
+        if (-STALE..OUTAGE).contains(&elapsed) && number <= last {
+            self.count_overtaken(number, last - number, sent);
+            return None;
         }
         self.newest = Some((number, sent));
+        self.note_delay(sent, delay);
+        if elapsed.abs() >= OUTAGE {
+            (self.came, self.judged) = (u128::MAX, number);
+            return Some(Vec::new());
+        }
+
+        self.came = self.came.unbounded_shl((number - last) as u32) | 1;
+        let patience =
+            self.overtaken.filter(|&(_, at)| sent - at < REORDERING_MEMORY).map_or(0, |(by, _)| by);
+        let is_missing = |packet: &i64| self.came.unbounded_shr((number - packet) as u32) & 1 == 0;
+        let lost = Vec::from_iter((self.judged.max(number - 65) + 1..=number - patience).filter(is_missing));
+        let bursts =
+            lost.iter().filter(|&&packet| !is_missing(&(packet - 1)) || packet == number - 64).count();
+        let judged = (number - patience - self.judged).clamp(0, 65);
+        self.judged = self.judged.max(number - patience);
+
+        let fade = (-elapsed.as_secs().max(0.0) / LOSS_MEMORY.as_secs()).exp();
+        let in_speech = f64::from(elapsed / (number - last) < FRAME * 2);
+        self.packets = self.packets * fade + judged as f64;
+        self.lost = self.lost * fade + lost.len() as f64;
+        self.bursts = self.bursts * fade + in_speech * bursts as f64;
+        self.lost_in_bursts = self.lost_in_bursts * fade + in_speech * lost.len() as f64;
+        self.counts.sent += judged;
+        self.counts.lost += lost.len() as i64;
+        Some(lost)
+    }
+
+    /// Takes a packet that is so far `behind` the newest: one that was overtaken, or a duplicate.
+    fn count_overtaken(&mut self, number: i64, behind: i64, sent: Time) {
+        let bit = 1u128.unbounded_shl(behind as u32) & !self.came;
+        if bit == 0 {
+            return;
+        }
+        self.came |= bit;
+        let before = self.overtaken.filter(|&(_, at)| sent - at < REORDERING_MEMORY).map_or(0, |(by, _)| by);
+        self.overtaken = Some(((behind + 1).max(before).min(MOST_OVERTAKING), sent));
+        if number <= self.judged {
+            self.lost = (self.lost - 1.0).max(0.0);
+            self.lost_in_bursts = (self.lost_in_bursts - 1.0).max(0.0);
+            self.bursts = self.bursts.min(self.lost_in_bursts);
+            self.counts.lost -= 1;
+        }
+    }
+
+    fn note_delay(&mut self, sent: Time, delay: Span) {
         let held_up = self.revived.is_some_and(|at| sent < at);
         if self.delays.back().is_none_or(|&(at, _)| !held_up && (sent - at).abs() >= DELAY_SPACING) {
             self.delays.push_back((sent, delay));
@@ -59,19 +119,6 @@ impl LinkStats {
             // Times of sending are the neighbour's word, and need not advance.
             self.delays.drain(..self.delays.len().saturating_sub(MOST_DELAYS));
         }
-        let missing = last + 1..number;
-        if elapsed.abs() >= OUTAGE {
-            return 0..0;
-        }
-
-        let fade = (-elapsed.as_secs().max(0.0) / LOSS_MEMORY.as_secs()).exp();
-        let lost = (number - last - 1).min(64) as f64;
-        let bursty = lost > 0.0 && elapsed / (number - last) < FRAME * 2;
-        self.packets = self.packets * fade + lost + 1.0;
-        self.lost = self.lost * fade + lost;
-        self.bursts = self.bursts * fade + f64::from(bursty);
-        self.lost_in_bursts = self.lost_in_bursts * fade + f64::from(bursty) * lost;
-        missing
     }
 
     /// The median delay, and how much later the 95th percentile is.
@@ -114,6 +161,14 @@ mod tests {
     fn reordering_duplicates_and_an_outage_are_not_loss() {
         let numbers = (0..200).map(|number| number ^ 1).chain([199, 199]).chain(400..500);
         assert!(metered(numbers.skip(2), FRAME).losses().share < 0.001);
+    }
+
+    #[test]
+    fn duplicates_and_reordering_hide_no_loss() {
+        let numbers =
+            (0..5000).filter(|number| number % 20 != 7).flat_map(|number| [number ^ 1, (number ^ 1) - 20]);
+        let losses = metered(numbers.skip(40), FRAME).losses();
+        assert!((losses.share - 0.05).abs() < 0.005, "{losses:?}");
     }
 
     #[test]

@@ -1,9 +1,9 @@
 //! The jitter buffer: holds one speaker's frames, and decides the next operation. It touches no sample.
 //!
 //! When the next frame is missing the buffer conceals without moving on, since the frame may be late and not
-//! lost. What comes then decides. Before a talkspurt or in a pause, a frame within the policy's longest wait is
-//! simply played later. Inside speech a gap is heard more than a missing piece, so late frames are dropped, unless
-//! they go on coming late: then the path has slowed, and the buffer falls back once, far enough to stay.
+//! lost. What comes then decides. If it is that frame, the path has stalled or slowed, and within the policy's longest
+//! wait it is played later, so that no word is lost. So is any frame before a talkspurt or in a pause. Inside speech
+//! a copy is not waited for, since the frames that follow it are in time.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -22,10 +22,6 @@ const LONGEST_CONCEALMENT: Span = Span::ms(200);
 const LONGEST_GAP: Span = Span::secs(1);
 /// How far a frame that follows its predecessor may seem off: paths disagree a little about capture times.
 pub(super) const SLIP: Span = Span::ms(60);
-/// The path has slowed when the newest frame has been over a frame late so many times in a row.
-const FAR_LATE_RUN: u8 = 3;
-/// Or late by less, so many times.
-const LATE_RUN: u8 = 6;
 
 /// The next thing to do to a speaker's signal.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,9 +48,10 @@ pub(super) struct JitterBuffer {
 #[derive(Clone, Copy)]
 struct Playing {
     delay: Span,
-    /// How long it has gone without a frame, and how often in that time the newest was too late.
+    /// How long it has gone without a frame.
     gap: Span,
-    too_late: u8,
+    /// Whether the last frame was in time only for its second half.
+    was_cut: bool,
 }
 
 impl JitterBuffer {
@@ -94,19 +91,16 @@ impl JitterBuffer {
         self.next = Some(frame.number + 1);
         let delay = at - frame.captured;
         let late = delay - *window.end();
-        let too_late = match self.playing {
-            Some(playing) if late > Span::ZERO => {
-                playing.too_late.saturating_add(self.frames.is_empty().into())
-            }
-            _ => 0,
-        };
         if late > BLOCK || late > Span::ZERO && self.playing.is_none() {
-            self.playing =
-                self.playing.map(|playing| Playing { gap: playing.gap.max(BLOCK), too_late, ..playing });
+            self.playing = self.playing.map(|playing| Playing { gap: playing.gap.max(BLOCK), ..playing });
             return Operation::Drop(frame);
         }
         let edit = self.adjuster.edit(&frame, delay, target, self.frames.values());
-        self.playing = (frame.sound != Sound::Last).then_some(Playing { delay, gap: Span::ZERO, too_late });
+        self.playing = (frame.sound != Sound::Last).then_some(Playing {
+            delay,
+            gap: Span::ZERO,
+            was_cut: late > Span::ZERO,
+        });
         // The second half of a frame may still be in time.
         Operation::Play(frame, if late > Span::ZERO { Edit::Cut(BLOCK) } else { edit })
     }
@@ -135,16 +129,15 @@ impl JitterBuffer {
         }
     }
 
-    /// If the path has slowed, goes past the newest frame's delay by half as much again, as it may slow more.
+    /// If the next frame has come too late for even its second half, or is the second late one, goes on from there.
     fn fall_back(&mut self, at: Time, target: Target) {
-        let (Some(playing), Some(newest)) = (&mut self.playing, self.frames.values().next_back()) else {
-            return;
-        };
-        let needed = at - newest.captured;
-        let behind = needed - playing.delay;
-        let slowed = playing.too_late >= if behind > FRAME { FAR_LATE_RUN } else { LATE_RUN };
-        if slowed && behind > BLOCK / 2 && needed <= target.delay + target.max_wait {
-            (playing.delay, playing.too_late) = (needed + behind / 2, 0);
+        let next = self.frames.values().next().filter(|frame| Some(frame.number) == self.next && !frame.copy);
+        let (Some(playing), Some(next)) = (&mut self.playing, next) else { return };
+        let needed = at - next.captured;
+        let tolerated = if playing.was_cut { BLOCK / 2 } else { BLOCK + BLOCK / 2 };
+        let is_late = playing.gap > Span::ZERO && needed - playing.delay > tolerated;
+        if is_late && needed <= target.delay + target.max_wait {
+            playing.delay = needed;
         }
     }
 
@@ -196,17 +189,23 @@ mod tests {
     }
 
     #[test]
-    fn a_spike_costs_the_frames_that_it_made_late_and_does_not_raise_the_delay() {
+    fn a_stall_costs_a_patient_buffer_time_and_an_impatient_one_the_late_frames() {
         // Frames 5 to 10 come together. Frame 9 is half in time.
-        let played =
-            played(500, |number| Some(if (5..=10).contains(&number) { 250 - 20 * number } else { 40 }));
-        assert_eq!(played, at(60, (0..5).chain(9..20)));
+        let stalled = |number| Some(if (5..=10).contains(&number) { 250 - 20 * number } else { 40 });
+        assert_eq!(played(500, stalled), at(60, 0..5).into_iter().chain(at(150, 5..20)).collect());
+        assert_eq!(played(0, stalled), at(60, (0..5).chain(9..20)));
+    }
+
+    #[test]
+    fn a_frame_that_others_have_overtaken_is_not_waited_for() {
+        let played = played(500, |number| Some(if number == 5 { 150 } else { 40 }));
+        assert_eq!(played, at(60, (0..5).chain(6..20)));
     }
 
     #[test]
     fn a_patient_buffer_falls_back_once_when_the_path_slows_and_an_impatient_one_never() {
         let slowed = |number| Some(if number < 5 { 40 } else { 120 });
-        assert_eq!(played(500, slowed), at(60, 0..5).into_iter().chain(at(150, 8..20)).collect());
+        assert_eq!(played(500, slowed), at(60, 0..5).into_iter().chain(at(120, 5..20)).collect());
         assert_eq!(played(0, slowed), at(60, 0..5));
     }
 

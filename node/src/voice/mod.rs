@@ -1,10 +1,11 @@
 //! The send side: cuts the microphone's blocks into talkspurts, and encodes those as Opus frames.
 
+mod band;
 mod dtx;
 mod frame_source;
 mod microphone;
 
-use proto::audio::{BLOCK_SAMPLES, Block, FRAME, FRAME_SAMPLES, SILENCE, level_db};
+use proto::audio::{Block, FRAME, SILENCE, level_db};
 use proto::packet::{Opening, Sound};
 use proto::{Bitrate, NodeId, Span, Time};
 
@@ -13,6 +14,7 @@ use crate::frame::Frame;
 use crate::link::FULL_RATE;
 use crate::settings::Input;
 use audio::opus::Encoder;
+use band::BandDetector;
 pub(crate) use dtx::HANGOVER_FRAMES;
 use dtx::{OPENING_FRAMES, TalkspurtDetector};
 pub(crate) use frame_source::{FrameSource, Talker};
@@ -27,6 +29,7 @@ pub(crate) struct VoiceEncoder {
     music: bool,
     encoder: Encoder,
     bitrate: Bitrate,
+    band: BandDetector,
     detector: TalkspurtDetector,
     block_clock: BlockClock,
     /// The block before this one: the first half of a frame, or in silence the pre-roll of the next talkspurt.
@@ -54,6 +57,7 @@ impl VoiceEncoder {
             music,
             encoder: if music { Encoder::for_music() } else { Encoder::default() },
             bitrate: Bitrate::default(),
+            band: BandDetector::default(),
             detector: TalkspurtDetector::default(),
             block_clock: BlockClock::default(),
             previous: SILENCE,
@@ -76,10 +80,8 @@ impl VoiceEncoder {
         let (beat, block) = (self.block_clock.tick(now), self.microphone.block);
         let loud = (self.detector.rises_above_noise(level_db(&block)) || self.music) && !self.muted;
 
-        let mut samples = [0.0; FRAME_SAMPLES];
-        samples[..BLOCK_SAMPLES].copy_from_slice(&self.previous);
-        self.previous = if self.muted { SILENCE } else { block };
-        samples[BLOCK_SAMPLES..].copy_from_slice(&self.previous);
+        let blocks = [self.previous, if self.muted { SILENCE } else { block }];
+        self.previous = blocks[1];
 
         if loud && self.talkspurt.is_none() {
             let opening = Opening { position: 0, heard_after_ms: heard_after.as_ms() as u16 };
@@ -92,10 +94,11 @@ impl VoiceEncoder {
             return None;
         }
 
+        let samples = blocks.as_flattened().try_into().expect("a frame is two blocks");
         let opening = Some(talkspurt.opening).filter(|opening| opening.position < OPENING_FRAMES);
         talkspurt.opening.position = talkspurt.opening.position.saturating_add(1);
         let captured = beat - FRAME - talkspurt.latency;
-        let sound = match (!self.muted).then(|| self.detector.classify(&samples)) {
+        let sound = match (!self.muted).then(|| self.detector.classify(blocks.as_flattened())) {
             None => Sound::Last,
             Some(Sound::Hangover | Sound::Last) if self.music => Sound::Speech,
             Some(sound) => sound,
@@ -103,6 +106,7 @@ impl VoiceEncoder {
         if sound == Sound::Last {
             self.talkspurt = None;
         }
+        self.encoder.set_wideband(!self.music && self.band.is_wideband(blocks));
         self.next_number += 1;
         Some(Frame {
             speaker: me,
@@ -112,7 +116,7 @@ impl VoiceEncoder {
             copy: false,
             quietness: -self.detector.loudness_db() as u8,
             opening,
-            payload: self.encoder.encode(&samples).into(),
+            payload: self.encoder.encode(samples).into(),
         })
     }
 

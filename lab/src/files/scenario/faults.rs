@@ -7,13 +7,14 @@ use std::sync::Arc;
 use proto::Span;
 
 use super::source::{KillKeys, LinkKeys, Name, Optional, Source};
-use super::{Bottleneck, Gilbert, Kill, LinkRule, MAX_SECONDS, Target};
+use super::{Bottleneck, Disorder, Gilbert, Kill, LinkRule, MAX_SECONDS, Target};
 use crate::files::error::{Cause, FileError};
 use crate::files::trace::{MAX_PACKETS, TOO_MANY_PACKETS, Trace};
 
 /// Beyond any call, yet safe to add to a clock.
 const FAR_OFF_S: f64 = 1e9;
 const DEFAULT_QUEUE_MS: f64 = 200.0;
+const DEFAULT_REORDER_MS: f64 = 30.0;
 
 pub(super) fn links(
     source: &Source,
@@ -35,6 +36,29 @@ pub(super) fn links(
         })
     };
     rules.iter().map(rule).collect()
+}
+
+pub(super) fn disorders(
+    source: &Source,
+    rules: &[LinkKeys],
+    links: &[LinkRule],
+) -> Result<Vec<Disorder>, FileError> {
+    let mut disorders = Vec::new();
+    for (keys, links) in rules.iter().zip(links) {
+        source.needs(("reorder_ms", &keys.reorder_ms), ("reorder_percent", &keys.reorder_percent))?;
+        let delay_ms = source.optional("delay_ms", &keys.delay_ms, 0.0..=10_000.0)?;
+        let reordered = source.optional("reorder_percent", &keys.reorder_percent, 0.0..=100.0)?;
+        let reorder_ms = source.optional("reorder_ms", &keys.reorder_ms, 0.0..=10_000.0)?;
+        let duplicated = source.optional("duplicate_percent", &keys.duplicate_percent, 0.0..=100.0)?;
+        disorders.extend(delay_ms.or(reordered).or(duplicated).map(|_| Disorder {
+            links: links.clone(),
+            delay: Span::from_ms(delay_ms.unwrap_or(0.0)),
+            reordered: reordered.unwrap_or(0.0) / 100.0,
+            reordered_by: Span::from_ms(reorder_ms.unwrap_or(DEFAULT_REORDER_MS)),
+            duplicated: duplicated.unwrap_or(0.0) / 100.0,
+        }));
+    }
+    Ok(disorders)
 }
 
 /// Each trace once, however many rules name it.

@@ -39,11 +39,13 @@ pub struct ScenarioFile {
     pub scenario: Scenario,
     /// The room of each site. Sites past its end are in silence.
     pub rooms: Vec<Room>,
+    /// The parts of its link rules that upset the order of packets.
+    pub disorders: Vec<Disorder>,
 }
 
 impl From<Scenario> for ScenarioFile {
     fn from(scenario: Scenario) -> Self {
-        Self { rooms: vec![Room::default(); scenario.sites.len()], scenario }
+        Self { rooms: vec![Room::default(); scenario.sites.len()], disorders: Vec::new(), scenario }
     }
 }
 
@@ -122,6 +124,31 @@ pub struct LinkRule {
     pub loss: Option<Gilbert>,
     /// Limits the rate.
     pub bottleneck: Option<Bottleneck>,
+}
+
+impl LinkRule {
+    /// Whether it applies to a packet that one site sends to another at this time.
+    pub(crate) fn holds(&self, from: usize, to: usize, sent: Span) -> bool {
+        self.from.is_none_or(|site| site == from)
+            && self.to.is_none_or(|site| site == to)
+            && self.during.contains(&sent)
+    }
+}
+
+/// What a rule does to packets after all else, so that they can overtake each other.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Disorder {
+    /// Which links, and when.
+    pub links: LinkRule,
+    /// Added to every packet's delay, as by another route.
+    pub delay: Span,
+    /// The share of packets that are held back, from 0 to 1.
+    pub reordered: f64,
+    /// For how long. A duplicate comes at most as much later.
+    pub reordered_by: Span,
+    /// The share that come twice.
+    pub duplicated: f64,
 }
 
 /// A two-state loss process, stepped every 20 ms.
@@ -207,6 +234,7 @@ impl ScenarioFile {
         let delay = sites::delays(&source, &keys)?;
         let relays = source.sites(&sites, &keys.relays)?;
         let links = faults::links(&source, &keys.link, &sites)?;
+        let disorders = faults::disorders(&source, &keys.link, &links)?;
         let kills =
             keys.kill.iter().map(|kill| faults::kill(&source, kill, &sites)).collect::<Result<_, _>>()?;
         let voices = conversation::voices(&source, keys.conversation.get_ref(), sites.len())?;
@@ -215,6 +243,6 @@ impl ScenarioFile {
         let rooms = rooms::rooms(&source, &keys, &sites)?;
         let scenario =
             Scenario { name: name.to_owned(), sites, delay, seed, relays, voices, script, links, kills };
-        Ok(Self { scenario, rooms })
+        Ok(Self { scenario, rooms, disorders })
     }
 }

@@ -60,6 +60,10 @@ pub(super) struct LinkKeys {
     pub(super) burst: Optional<f64>,
     pub(super) rate_kbps: Optional<f64>,
     pub(super) queue_ms: Optional<f64>,
+    pub(super) delay_ms: Optional<f64>,
+    pub(super) reorder_percent: Optional<f64>,
+    pub(super) reorder_ms: Optional<f64>,
+    pub(super) duplicate_percent: Optional<f64>,
     pub(super) from_s: Optional<f64>,
     pub(super) until_s: Optional<f64>,
 }

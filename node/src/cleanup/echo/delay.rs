@@ -12,8 +12,8 @@ use std::collections::VecDeque;
 use proto::Span;
 use proto::audio::{Block, SILENCE, level_db};
 
-use crate::cleanup::fft::{Fft, Spectrum};
 use crate::cleanup::level::blocks;
+use crate::fft::{Fft, Spectrum};
 
 /// The latest echo that is found. Wireless loudspeakers buffer up to about half of it.
 pub(super) const LAGS: usize = blocks(Span::secs(4)) as usize;

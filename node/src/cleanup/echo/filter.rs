@@ -18,7 +18,7 @@ use proto::audio::{Block, SILENCE};
 use realfft::num_complex::Complex32;
 
 use super::reference::Timing;
-use crate::cleanup::fft::{BINS, Fft, Powers, SIZE, Spectrum, ZEROS, powers};
+use crate::fft::{BINS, Fft, Powers, SIZE, Spectrum, ZEROS, powers};
 
 /// 240 ms of echo path. The suppressor takes what rings on for longer.
 const PARTITIONS: usize = 24;

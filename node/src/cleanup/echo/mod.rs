@@ -15,8 +15,8 @@ mod suppressor;
 use proto::Span;
 use proto::audio::{BLOCK, Block, level_db};
 
-use super::fft::Fft;
 use super::level::{SILENT_DB, blocks, to_db, to_power};
+use crate::fft::Fft;
 use delay::DelayEstimator;
 use filter::{DIRECT, Filter};
 use reference::{Cursor, History};

@@ -8,8 +8,8 @@ use proto::Span;
 use proto::audio::{Block, SILENCE};
 
 use super::filter::Estimate;
-use crate::cleanup::fft::{BINS, Fft, Powers, mean_square, powers};
 use crate::cleanup::level::blocks;
+use crate::fft::{BINS, Fft, Powers, mean_square, powers};
 
 /// Where each band ends, in bins.
 const BANDS: [usize; 12] = [6, 12, 18, 26, 36, 48, 64, 84, 112, 160, 240, BINS];

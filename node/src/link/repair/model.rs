@@ -14,12 +14,13 @@ use proto::Span;
 use proto::audio::FRAME;
 use proto::packet::Copies;
 
+use crate::link::PacketCounts;
 use crate::settings::Repair;
 
 /// Huang raises the degree until no more than this share is left lost.
 const HUANG_TARGET: f64 = 0.02;
 /// What a copy must win, in points of the E-model's rating, to be worth its 35 kbit/s.
-const COPY_PRICE: f64 = 0.3;
+const COPY_PRICE: f64 = 0.2;
 /// The same where retransmission can mend a loss too.
 const COPY_PRICE_WITH_NACK: f64 = 1.5;
 
@@ -53,6 +54,7 @@ pub(crate) struct RepairModel {
     /// Whether only retransmission is of use.
     pub no_copies: bool,
     pub losses: LossModel,
+    pub counts: PacketCounts,
     pub rtt: Span,
 }
 
@@ -118,9 +120,9 @@ mod tests {
     fn lags(method: Repair, share: f64, burstiness: f64, rtt: i64, slack: i64) -> Vec<u8> {
         let repair_model = RepairModel {
             method,
-            no_copies: false,
             losses: LossModel { share, burstiness },
             rtt: Span::ms(rtt),
+            ..RepairModel::default()
         };
         repair_model.best(Span::ms(slack)).0.lags().collect()
     }

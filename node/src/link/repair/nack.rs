@@ -1,7 +1,6 @@
 //! Retransmission: the receiver's negative acknowledgements (NACK), and the sender's buffer that answers (RTX).
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
 use proto::packet::Serial;
 use proto::{Span, Time};
@@ -11,7 +10,7 @@ use crate::frame::Frame;
 /// The most packets that are asked for at once.
 pub(crate) const MAX_NACKS: usize = 8;
 /// How long a frame can be asked for.
-const RTX_HISTORY: Span = Span::ms(400);
+const RTX_HISTORY: Span = Span::ms(600);
 
 /// The packets to ask for. Each is asked for twice, since a request may be lost too.
 #[derive(Default)]
@@ -21,8 +20,9 @@ pub(crate) struct NackList {
 }
 
 impl NackList {
-    pub(crate) fn add(&mut self, missing: Range<i64>) {
-        self.unasked.extend(missing.rev().map(Serial::of).take(MAX_NACKS - self.unasked.len()));
+    pub(crate) fn add(&mut self, missing: &[i64]) {
+        self.unasked
+            .extend(missing.iter().rev().copied().map(Serial::of).take(MAX_NACKS - self.unasked.len()));
     }
 
     /// Whether a packet should leave at once.

@@ -1,5 +1,5 @@
 //! `ecaap`: extended codec-aware adaptive playout, Tseng, Lai and Lin, Eq. 12 and 13. Of the last wait,
-//! a step more, a step less and `scaap`'s, each frame takes the one with the best MMOS.
+//! a step more, a step less and the scaled jitter, each frame takes the one with the best MMOS.
 
 use super::estimate::{Jitter, Trial};
 use super::{Arrival, Context, Policy, Target};
@@ -17,7 +17,7 @@ impl Policy for Ecaap {
     fn observe(&mut self, arrival: Arrival) {
         self.jitter.observe(arrival.delay);
         let Self { jitter, last } = self;
-        let changes = [last.p + STEP_MS, (last.p - STEP_MS).max(0.0), jitter.codec_aware_wait(last)];
+        let changes = [last.p + STEP_MS, (last.p - STEP_MS).max(0.0), jitter.v * last.scale()];
         // The paper leaves ties open, and MMOS's few grades make them common. Less loss must win them: in
         // the worst grade one saved frame changes no score, and the wait would never grow again.
         let merit = |trial: &Trial| (trial.mmos(), -trial.loss);
@@ -55,9 +55,9 @@ mod tests {
     #[test]
     fn the_wait_grows_again_after_a_run_of_losses() {
         let mut harness = Harness::new(Playout::Ecaap);
-        // Ever larger steps lose every frame. Then steps of 0 and 30 by turns keep v near 13.3.
+        // Ever larger steps lose every frame. Then steps of 0 and 20 by turns keep v near 8.9.
         let ramp = (0..12).map(|step| 600 + (1 << step));
-        let delay = harness.hear(ramp).hear([600, 600, 630, 630].repeat(20)).start();
-        assert!(delay > 630.0 + 13.4, "{delay}");
+        let delay = harness.hear(ramp).hear([600, 600, 620, 620].repeat(20)).start();
+        assert!(delay > 620.0 + 8.9, "{delay}");
     }
 }

@@ -13,7 +13,7 @@ pub(super) struct Scaap {
 impl Policy for Scaap {
     fn observe(&mut self, arrival: Arrival) {
         self.jitter.observe(arrival.delay);
-        self.last = self.jitter.try_wait(self.jitter.codec_aware_wait(&self.last), &self.last);
+        self.last = self.jitter.try_wait(self.jitter.mean_v * self.last.scale(), &self.last);
     }
 
     fn start(&mut self, _: &Context) -> Target {

@@ -14,8 +14,6 @@ use crate::playout::policy::Target;
 const MEMORY: f64 = 0.8;
 /// The paper's ρ.
 const LOSS_MEMORY: f64 = 0.75;
-/// The paper's δ: the middle of its 0.8 to 1.2.
-const SCALE: f64 = 1.0;
 
 /// The codec's delay: a frame, and Opus's look-ahead.
 const CODEC_MS: f64 = 26.5;
@@ -24,7 +22,7 @@ const CODEC_MS: f64 = 26.5;
 pub(crate) struct Jitter {
     latest: Option<Span>,
     d: f64,
-    v: f64,
+    pub v: f64,
     pub mean_d: f64,
     pub mean_v: f64,
 }
@@ -47,11 +45,6 @@ impl Jitter {
         let lost = f64::from(p <= self.v);
         Trial { p, loss: smooth(before.loss, lost, LOSS_MEMORY), delay: CODEC_MS + self.d + p }
     }
-
-    /// The wait that follows from the trial of the frame before (Eq. 11).
-    pub(crate) fn codec_aware_wait(&self, before: &Trial) -> f64 {
-        self.mean_v * SCALE * Table::OPUS.lmos(before.loss) / before.mmos()
-    }
 }
 
 /// A wait, with the loss rate and the delay of Eq. 7 that it leads to. That holds `d`, and not the path's own delay.
@@ -65,5 +58,10 @@ pub(crate) struct Trial {
 impl Trial {
     pub(crate) fn mmos(&self) -> f64 {
         Table::OPUS.mmos(self.loss, self.delay)
+    }
+
+    /// What the next frame's jitter is scaled by, for its wait (Eq. 11 and 12).
+    pub(crate) fn scale(&self) -> f64 {
+        Table::OPUS.lmos(self.loss) / self.mmos()
     }
 }
