@@ -27,11 +27,13 @@ const LONGEST: Span = Span::ms(550);
 /// Where people answer sooner than this, turns are short and a late reply runs into the next.
 const QUICK: Span = Span::ms(500);
 /// There, one who is sure to answer is held so much less.
-const SPARED: Span = Span::ms(80);
+const SPARED: Span = Span::ms(150);
 /// Elsewhere, no share is held to more than this above the shortest that was lately let through.
-const STEP: Span = Span::ms(50);
+const STEP: Span = Span::ms(35);
 /// What the pauses of a turn can be relied on to win back.
 const WON_BACK: Span = Span::ms(50);
+/// A site that is so likely to answer holds nothing that would make its answer too late.
+const LIKELY: f64 = 0.5;
 /// A site that is less likely to answer than this only listens, and may stay behind.
 const LISTENS: f64 = 0.03;
 /// Replies may be later, on average, by this part of the time that people take to answer.
@@ -42,8 +44,8 @@ const UNNOTICED: f64 = 0.03;
 pub(super) struct Strength(pub f64);
 
 impl Strength {
-    pub(super) const CATCH_UP: Self = Self(1.2);
-    pub(super) const BRISK: Self = Self(1.4);
+    pub(super) const CATCH_UP: Self = Self(1.3);
+    pub(super) const BRISK: Self = Self(1.5);
 }
 
 /// A turn that answers another, as this listener meets it.
@@ -72,11 +74,6 @@ pub(super) struct Outlook {
     pub headroom: Option<Span>,
 }
 
-/// A hold within its limits.
-pub(super) fn audible(length: Span) -> Span {
-    if length < WORTHWHILE { Span::ZERO } else { length.min(LONGEST) }
-}
-
 pub(super) fn hold(Strength(strength): Strength, release: Release, answer: Answer, outlook: Outlook) -> Hold {
     let Outlook { expected, shortest, spread, pace, chance, headroom } = outlook;
     let is_quick = pace < QUICK;
@@ -86,13 +83,13 @@ pub(super) fn hold(Strength(strength): Strength, release: Release, answer: Answe
     };
     let wanted = least - answer.share;
     let too_late = headroom.map_or(Span::ZERO, |headroom| (wanted - WON_BACK - headroom).max(Span::ZERO));
-    let length = (wanted - too_late.scaled(chance)).min((spread - EVEN) * UNEVENNESS);
+    let length = (wanted - too_late.scaled((chance / LIKELY).min(1.0))).min((spread - EVEN) * UNEVENNESS);
     // However it is spared, an answer does not run into the turn that it answers.
-    let length = audible(length.max((-answer.share).min(answer.leftover)));
+    let length = length.max((-answer.share).min(answer.leftover)).min(LONGEST);
     let is_harmless =
         |headroom| chance < LISTENS || length < headroom && length.scaled(chance) < pace.scaled(UNNOTICED);
     match release {
-        _ if length == Span::ZERO => Hold::default(),
+        _ if length < WORTHWHILE => Hold::default(),
         _ if headroom.is_some_and(is_harmless) => Hold::lasting(length),
         Release::InPauses if is_quick => Hold { length, kept: Span::ZERO, release: Release::Steadily },
         release => Hold { length, kept: Span::ZERO, release },

@@ -159,15 +159,8 @@ impl Equalizer {
                 self.own.waited(answer.share + hold.length);
                 hold
             }
-            // One who breaks in waits only as long as the turn that they break into does, so the overlap stays as it was.
-            Cue::Answers { whom, delay, .. } => {
-                let behind = if self.method == Equalize::Off {
-                    Span::ZERO
-                } else {
-                    catch_up::audible(self.leftover(whom, delay))
-                };
-                return Hold { length: least + behind, ..Hold::lasting(least) };
-            }
+            // One who breaks in is heard at once, and the turn that they break into keeps its hold.
+            Cue::Answers { .. } => return Hold::lasting(least),
             Cue::Opens => Hold::default(),
         };
         self.lasting = Some((start.speaker, hold.kept));

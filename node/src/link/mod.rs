@@ -126,7 +126,7 @@ impl Link {
     }
 
     pub(crate) fn send(&mut self, now: Time, frame: &Frame) {
-        let tunnelled = self.in_use(now).is_tunnelled();
+        let tunnelled = self.is_tunnelled(now);
         let channel = self.tunnel.as_mut().filter(|_| tunnelled).unwrap_or(&mut self.direct);
         if channel.receiver.heard_within(now, SEND_AFTER_SILENCE) {
             channel.queue.push(now, frame);
@@ -146,7 +146,11 @@ impl Link {
 
     /// The version that packets may be sent in, given the one that the roster allows through the tunnel.
     pub(crate) fn version(&self, now: Time, tunnel: Version) -> Version {
-        if self.in_use(now).is_tunnelled() { tunnel } else { self.direct_version }
+        if self.is_tunnelled(now) { tunnel } else { self.direct_version }
+    }
+
+    pub(crate) fn is_tunnelled(&self, now: Time) -> bool {
+        self.in_use(now).is_tunnelled()
     }
 
     pub(crate) fn works(&self, now: Time) -> bool {

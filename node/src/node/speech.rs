@@ -89,7 +89,7 @@ impl Node {
             for frame in frames {
                 self.receive(now, path.peer, sent, frame);
             }
-            self.probe(now, path.peer, delay);
+            self.probe(now, path, delay);
         }
         self.flush(now);
     }
@@ -221,7 +221,11 @@ impl Node {
 
     /// Shows a silent neighbour's policy how a frame would have fared, so that it is ready for their next turn.
     /// If their speech comes by another way, that shares both ends with the link, and most of its jitter.
-    fn probe(&mut self, now: Time, neighbour: NodeId, delay: Span) {
+    fn probe(&mut self, now: Time, Path { peer: neighbour, tunnelled }: Path, delay: Span) {
+        // A tunnel that only stands by is slower than the way that speech will take.
+        if self.neighbours.get(neighbour).is_none_or(|link| link.is_tunnelled(now) != tunnelled) {
+            return;
+        }
         let silent = self.router.last_heard(neighbour).is_none_or(|at| now - at > SILENT_AFTER);
         let speaks = self.room.member(neighbour).is_some_and(|member| !member.profile.relay);
         if !self.decodes() || !speaks || !silent || delay.abs() + FRAME > STALE {

@@ -14,14 +14,14 @@ use crate::frame::Frame;
 /// outside that, or every wobble of the clocks would edit the sound.
 const NEAR: Span = Span::ms(3);
 /// A shorter quiet stretch than this is part of a word, such as the closure before a plosive, and its length is heard.
-pub(crate) const REAL_PAUSE: Span = Span::ms(120);
+pub(crate) const REAL_PAUSE: Span = Span::ms(100);
 /// After so long without a real pause, speech is scaled if it is early at all, or late by more than [`DRIFT`].
 const NO_PAUSE: Span = Span::secs(8);
 const DRIFT: Span = Span::ms(15);
 /// Where scaling is gentle, it is done to one frame in so many: by about 4%.
 const GENTLE_SCALING_PERIOD: i64 = 8;
 /// The same for a steady release, which has only a short turn to work in.
-const STEADY_SCALING_PERIOD: i64 = 4;
+const STEADY_SCALING_PERIOD: i64 = 2;
 /// A brisk release scales speech while so much is still held.
 const BRISK_EXCESS: Span = Span::ms(140);
 /// But only after so long without a pause: scaling is heard far more than a shorter pause.
@@ -64,7 +64,7 @@ pub(crate) enum Release {
     InPauses,
     /// In pauses, and from speech too.
     Steadily,
-    /// In shorter pauses too, and gently from speech that has none.
+    /// In pauses, and gently from speech that has none.
     Briskly,
 }
 
@@ -90,10 +90,8 @@ impl DelayAdjuster {
         let next = ahead.peek().copied();
         self.quiet = if frame.is_hangover() { self.quiet + FRAME } else { Span::ZERO };
         let whole = self.quiet + FRAME * ahead.take_while(|frame| frame.is_hangover()).count() as i64;
-        let brisk = self.hold.release == Release::Briskly;
-        let least = if brisk { REAL_PAUSE - FRAME } else { REAL_PAUSE };
-        // The first and last frames of a pause hold the edges of its words.
-        let in_pause = self.quiet > FRAME && whole >= least && next.is_none_or(Frame::is_hangover);
+        // The first two frames of a pause, and its last, hold the edges of its words.
+        let in_pause = self.quiet > FRAME * 2 && whole >= REAL_PAUSE && next.is_none_or(Frame::is_hangover);
         self.unbroken = if in_pause { Span::ZERO } else { self.unbroken + FRAME };
 
         let excess = delay - target.delay - self.hold.kept;
@@ -101,7 +99,7 @@ impl DelayAdjuster {
         let too_early = excess < if drifted { Span::ZERO } else { -NEAR };
         // Shortening calls for the next frame sooner, so it must be here.
         let too_late = excess >= BLOCK + NEAR && next.is_some_and(|next| next.number == frame.number + 1);
-        let hurried = brisk && excess > BRISK_EXCESS && self.unbroken > BRISK_AFTER;
+        let hurried = self.hold.release == Release::Briskly && excess > BRISK_EXCESS && self.unbroken > BRISK_AFTER;
         let steady =
             self.hold.release == Release::Steadily && too_late && frame.number % STEADY_SCALING_PERIOD == 0;
         let scales = target.scale_speech
