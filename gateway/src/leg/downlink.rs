@@ -99,6 +99,14 @@ impl Downlink {
         }
     }
 
+    /// Sends silence on the track that will be taken next, if it is new. A browser's jitter buffer that starts with
+    /// speech plays it at once, and then stretches it until it has filled.
+    pub(super) fn prime(&mut self, now: Time) {
+        if let Some(number) = self.tracks.iter().position(|track| track.speaker.is_none()) {
+            self.packetize(number, index_at(now), false, SILENCE.into());
+        }
+    }
+
     /// The speaker's track: the one that they had, or else the longest silent.
     fn track_for(&mut self, now: Time, speaker: NodeId, index: i64) -> Option<usize> {
         if let Some(own) = self.tracks.iter().position(|track| track.speaker == Some(speaker)) {
@@ -108,8 +116,8 @@ impl Downlink {
         let (number, track) = self.tracks.iter_mut().enumerate().min_by_key(|(_, track)| last_used(track))?;
         last_used(track).is_none_or(|at| now - at >= FREE_AFTER).then_some(())?;
         // Timestamps go on with the clock, so that the browser's jitter buffer sees no change of delay.
-        let by_clock = (now - Time::ORIGIN).as_micros() / FRAME.as_micros();
-        let start = track.newest.map_or(by_clock, |(newest, _)| by_clock.max(newest + 2));
+        let newest = track.sent.iter().map(|&(index, ..)| index).max();
+        let start = newest.map_or(index_at(now), |newest| index_at(now).max(newest + 1));
         (track.speaker, track.offset, track.in_talkspurt) = (Some(speaker), start - index, false);
         track.sent.clear();
         Some(number)
@@ -172,6 +180,10 @@ impl Downlink {
     }
 }
 
+fn index_at(now: Time) -> i64 {
+    (now - Time::ORIGIN).as_micros() / FRAME.as_micros()
+}
+
 #[cfg(test)]
 mod tests {
     use str0m::rtp::RedDecoder;
@@ -197,6 +209,22 @@ mod tests {
 
         red.retransmit(Time::ORIGIN, 0, 3);
         assert_eq!(Vec::from(red.packets), with_red[2]);
+    }
+
+    #[test]
+    fn the_next_track_is_sent_silence_before_it_is_taken() {
+        let mut downlink = Downlink::new(109, None);
+        downlink.copies = &[];
+        for track in 0..2 {
+            downlink.prime(Time::ORIGIN + FRAME * 50);
+            let silence = downlink.packets.pop_front().unwrap();
+            assert_eq!(
+                (silence.track, &*silence.payload, silence.timestamp),
+                (track, &SILENCE[..], 50 * 960)
+            );
+            let speech = &say(&mut downlink, 50, track as u16, 7)[0];
+            assert_eq!((speech.track, speech.sequence, speech.timestamp), (track, 2, 51 * 960));
+        }
     }
 
     #[test]

@@ -210,6 +210,9 @@ impl Leg {
         if now >= self.next_review {
             self.next_review = now + REVIEW_PERIOD.to_duration();
             self.review();
+            if self.rtc.is_connected() {
+                self.downlink.prime(self.time(now));
+            }
         }
         self.drain(now)
     }

@@ -5,15 +5,21 @@ use std::sync::Arc;
 use proto::Span;
 use proto::audio::FRAME;
 
-use crate::files::{LinkRule, Scenario, Trace};
+use crate::files::{LinkRule, Scenario, Script, Trace};
 
 /// A minute and a half, which outlasts a call.
 const PACKETS: usize = 4500;
 /// The chance that a queue stays as it is from one packet to the next, so that it changes about once a second.
 const PERSISTENCE: f64 = 0.98;
 
+/// Five cities and 15 turns, with each city in each part.
 pub(super) fn huang() -> Vec<Scenario> {
-    vec![Scenario::find("five-cities".as_ref()).expect("it is built in")]
+    let cities = Scenario::find("five-cities".as_ref()).expect("it is built in");
+    let call = |shift: usize| {
+        let order = [0, 2, 0, 1, 2, 4, 3, 1, 2, 3, 1, 2, 3, 1, 2].map(|part| (part + shift) % 5).into();
+        Scenario { script: Script::Turns { order, response: Span::ms(750), paced: false }, ..cities.clone() }
+    };
+    (0..5).map(call).collect()
 }
 
 /// Table 5.1, with the loss of 5.2.1.

@@ -141,12 +141,12 @@ fn in_a_lively_meeting_the_silences_are_evened_out_and_replies_are_hardly_later(
 #[test]
 fn without_the_histories_it_still_works_but_less_well() {
     let cities = Scenario::find("five-cities".as_ref()).unwrap();
-    let scenario = in_order(cities, &[0, 2, 0, 1, 2, 4, 3, 1, 2, 3, 1, 2, 3, 1, 2]);
+    // Each city takes each part in turn.
+    let order = |shift| [0, 2, 0, 1, 2, 4, 3, 1, 2, 3, 1, 2, 3, 1, 2].map(|part| (part + shift) % 5);
     let cs = |equalize, withheld| {
-        hold(&scenario, setup(|setup| (setup.equalize, setup.withhold_histories) = (equalize, withheld)))
-            .figures()
-            .cs
-            .unwrap()
+        let setup = setup(|setup| (setup.equalize, setup.withhold_histories) = (equalize, withheld));
+        let of_call = |shift| hold(&in_order(cities.clone(), &order(shift)), setup).figures().cs.unwrap();
+        (0..5).map(of_call).sum::<f64>() / 5.0
     };
     let [off, alone, told] =
         [cs(Equalize::Off, false), cs(Equalize::CatchUp, true), cs(Equalize::CatchUp, false)];

@@ -32,12 +32,10 @@ const SPARED: Span = Span::ms(150);
 const STEP: Span = Span::ms(35);
 /// What the pauses of a turn can be relied on to win back.
 const WON_BACK: Span = Span::ms(50);
-/// A site that is so likely to answer holds nothing that would make its answer too late.
-const LIKELY: f64 = 0.5;
 /// A site that is less likely to answer than this only listens, and may stay behind.
 const LISTENS: f64 = 0.03;
 /// Replies may be later, on average, by this part of the time that people take to answer.
-const UNNOTICED: f64 = 0.03;
+const UNNOTICED: f64 = 0.02;
 
 /// How hard to even out: the least share, as a multiple of the expected one.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,7 +81,9 @@ pub(super) fn hold(Strength(strength): Strength, release: Release, answer: Answe
     };
     let wanted = least - answer.share;
     let too_late = headroom.map_or(Span::ZERO, |headroom| (wanted - WON_BACK - headroom).max(Span::ZERO));
-    let length = (wanted - too_late.scaled((chance / LIKELY).min(1.0))).min((spread - EVEN) * UNEVENNESS);
+    // What would make its own answer too late is held only as far as it is, twice over, unlikely to give one.
+    let length =
+        (wanted - too_late + too_late.scaled((1.0 - chance).powi(2))).min((spread - EVEN) * UNEVENNESS);
     // However it is spared, an answer does not run into the turn that it answers.
     let length = length.max((-answer.share).min(answer.leftover)).min(LONGEST);
     let is_harmless =
@@ -119,8 +119,8 @@ mod tests {
 
     #[test]
     fn short_shares_are_lifted_to_one_level_and_long_ones_are_left() {
-        assert_eq!([50, 200, 290, 400].map(|share| held(share, SLOW).0), [250.0, 100.0, 0.0, 0.0]);
-        assert_eq!(held(50, Outlook { shortest: Some(Span::ms(100)), ..SLOW }).0, 100.0);
+        assert_eq!([50, 200, 315, 400].map(|share| held(share, SLOW).0), [275.0, 125.0, 0.0, 0.0]);
+        assert_eq!(held(50, Outlook { shortest: Some(Span::ms(100)), ..SLOW }).0, 85.0);
     }
 
     #[test]
@@ -134,13 +134,13 @@ mod tests {
     #[test]
     fn one_who_will_answer_is_spared_and_one_who_only_listens_stays_behind() {
         let tight = |chance| held(50, Outlook { chance, headroom: Some(Span::ZERO), ..SLOW });
-        assert_eq!([1.0, 0.5, 0.0].map(tight), [(50.0, 0.0), (150.0, 0.0), (250.0, 250.0)]);
+        assert_eq!([1.0, 0.5, 0.0].map(tight), [(50.0, 0.0), (106.25, 0.0), (275.0, 275.0)]);
         assert_eq!(held(220, Outlook { chance: 1.0, pace: Span::ms(130), ..SLOW }).0, 0.0);
     }
 
     #[test]
     fn a_small_hold_is_kept_where_nobody_would_meet_a_longer_silence_for_it() {
-        let kept = |headroom| held(220, Outlook { headroom: Some(Span::ms(headroom)), ..SLOW }).1;
-        assert_eq!([300, 60].map(kept), [80.0, 0.0]);
+        let kept = |headroom| held(270, Outlook { headroom: Some(Span::ms(headroom)), ..SLOW }).1;
+        assert_eq!([300, 40].map(kept), [55.0, 0.0]);
     }
 }
