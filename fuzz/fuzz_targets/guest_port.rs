@@ -15,7 +15,9 @@ static GATEWAY: LazyLock<(SocketAddr, String)> = LazyLock::new(|| {
     let (tell, told) = mpsc::channel();
     let serve = async move {
         let socket = proto::net::bind(([127, 0, 0, 1], 0).into()).unwrap();
-        let server = gateway::open(Default::default(), ServerConfig::default(), State::ephemeral(), socket).await.unwrap();
+        let server = gateway::open(Default::default(), ServerConfig::default(), State::ephemeral(), socket)
+            .await
+            .unwrap();
         let hello = format!(r#"{{"type":"hello","invite":"{}","secret":""}}"#, server.invite());
         tell.send((server.invite().coordinators[0].parse().unwrap(), hello)).unwrap();
         server.run(std::future::pending()).await;
@@ -40,7 +42,9 @@ fuzz_target!(|input: &[u8]| {
                        Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: a\r\n\r\n";
         stream.write_all(upgrade.as_bytes()).and_then(|()| stream.read_exact(&mut [0])).ok();
         for line in [hello.as_bytes()].into_iter().chain(bytes.split(|&byte| byte == b'\n')) {
-            stream.write_all(&[&[0x81, 0xfe][..], &(line.len() as u16).to_be_bytes(), &[0; 4], line].concat()).ok();
+            stream
+                .write_all(&[&[0x81, 0xfe][..], &(line.len() as u16).to_be_bytes(), &[0; 4], line].concat())
+                .ok();
         }
     }
     stream.shutdown(Shutdown::Write).ok();
