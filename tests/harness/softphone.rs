@@ -106,7 +106,10 @@ impl Softphone {
                     Output::Transmit(packet) => {
                         _ = self.socket.send_to(&packet.contents, packet.destination).await
                     }
-                    Output::Event(Event::RtpPacket(packet)) => hear(&packet.payload),
+                    // An Opus packet of one byte has no frame in it.
+                    Output::Event(Event::RtpPacket(packet)) if packet.payload.len() > 1 => {
+                        hear(&packet.payload)
+                    }
                     Output::Event(_) => {}
                     Output::Timeout(timeout) => break timeout,
                 }

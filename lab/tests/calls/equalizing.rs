@@ -142,7 +142,7 @@ fn in_a_lively_meeting_the_silences_are_evened_out_and_replies_are_hardly_later(
 fn without_the_histories_it_still_works_but_less_well() {
     let cities = Scenario::find("five-cities".as_ref()).unwrap();
     // Each city takes each part in turn.
-    let order = |shift| [0, 2, 0, 1, 2, 4, 3, 1, 2, 3, 1, 2, 3, 1, 2].map(|part| (part + shift) % 5);
+    let order = |shift: usize| [0, 2, 0, 1, 2, 4, 3, 1, 2, 3, 1, 2, 3, 1, 2].map(|part| (part + shift) % 5);
     let cs = |equalize, withheld| {
         let setup = setup(|setup| (setup.equalize, setup.withhold_histories) = (equalize, withheld));
         let of_call = |shift| hold(&in_order(cities.clone(), &order(shift)), setup).figures().cs.unwrap();

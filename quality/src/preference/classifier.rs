@@ -59,7 +59,7 @@ impl Classifier {
     /// Like [`Self::predict`], but also for calls unlike any in training; then it gives `true` as well.
     ///
     /// Far from its training points a radial kernel answers the same, whatever is asked. So the differences
-    /// of such calls are judged as if they were found in a typical one, and were no wider than [`WIDEST`].
+    /// of such calls are judged as if they were found in a typical one, and were no wider than any in training.
     pub fn extrapolate(&self, a: Features, b: Features) -> (Verdict, bool) {
         let asked = self.scale.standardize(point(a, b));
         let is_spanned = |axis: usize| {
