@@ -82,6 +82,17 @@ impl Card {
         command.env("ALSA_CONFIG_PATH", home.join("alsa.conf")).env("HOME", home);
     }
 
+    /// Makes it the desktop's sound server, behind the default of the system's own ALSA configuration.
+    pub(crate) fn install_as_desktop(&self, command: &mut Command) {
+        fs::write(self.home.path().join(".asoundrc"), "pcm.!default { type pulse }").unwrap();
+        command.envs(self.environment()).env_remove("XDG_CONFIG_HOME");
+    }
+
+    /// What the server says of the programs that are connected to it.
+    pub(crate) fn clients(&self) -> String {
+        String::from_utf8(self.command("pactl").args(["list", "clients"]).output().unwrap().stdout).unwrap()
+    }
+
     /// Says a line into its microphone, over and over, until the result is dropped.
     pub(crate) fn talk(&self) -> Process {
         self.talk_on([1.0, 1.0])
@@ -153,8 +164,12 @@ impl Card {
     pub(super) fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
-        command.env("HOME", self.home.path()).env("XDG_RUNTIME_DIR", self.home.path());
-        command.env("PULSE_SERVER", format!("unix:{}", self.socket()));
+        command.envs(self.environment());
         command
+    }
+
+    fn environment(&self) -> [(&str, String); 3] {
+        let home = || self.home.path().display().to_string();
+        [("HOME", home()), ("XDG_RUNTIME_DIR", home()), ("PULSE_SERVER", format!("unix:{}", self.socket()))]
     }
 }

@@ -11,7 +11,6 @@ fn join(coordinator: &Coordinator, name: &str, devices: &[(&str, &str, &Card)], 
     Process::spawn(name, command.args(flags))
 }
 
-/// Waits until a text has been logged so many times.
 #[test]
 fn speech_into_one_microphone_comes_out_of_another_loudspeaker_whatever_their_rates() {
     let Some(here) = Card::first() else { return };
@@ -52,6 +51,29 @@ fn an_unplugged_headset_is_replaced_by_the_default_until_it_comes_back_at_anothe
     oslo.logged_times("opened the loudspeaker device=\"USB Headset\"", 2);
     works(&headset);
     assert!(!oslo.log().contains("ALSA lib"));
+}
+
+#[test]
+fn a_desktops_sound_server_is_spoken_to_without_alsas_plugin_and_found_again_after_its_restart() {
+    let Some(mut desktop) = Card::first() else { return };
+    let coordinator = Coordinator::start();
+    let mut command = node(&coordinator.invite, "oslo");
+    desktop.install_as_desktop(&mut command);
+    let (oslo, lima) = (Process::spawn("oslo", &mut command), Participant::join(&coordinator.invite, "lima"));
+    for starts in 1..=2 {
+        oslo.logged_times("opened the microphone", starts);
+        oslo.logged_times("opened the loudspeaker", starts);
+        let clients = desktop.clients();
+        assert!(clients.contains(r#"name = "turnwise""#) && !clients.contains("ALSA plug-in"), "{clients}");
+        lima.talk(true);
+        desktop.plays_speech();
+        lima.talk(false);
+        let (start, talking) = (Instant::now(), desktop.talk());
+        lima.hears_speech(start);
+        drop(talking);
+        desktop.unplug();
+        desktop.plug_in(44_100);
+    }
 }
 
 #[test]

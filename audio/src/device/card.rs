@@ -12,6 +12,8 @@ use proto::Span;
 use rtrb::{Consumer, RingBuffer};
 
 use super::{DeviceConfig, Direction};
+#[cfg(target_os = "linux")]
+use super::{alsa_default, pulse};
 
 /// Speech goes to the front left and right, and not to a subwoofer.
 const FRONT_CHANNELS: usize = 2;
@@ -51,14 +53,22 @@ impl fmt::Display for Format {
 
 /// A device, and how it is to be opened.
 pub(super) struct Card {
-    device: Device,
+    driver: Driver,
     config: StreamConfig,
     pub format: Format,
 }
 
+enum Driver {
+    /// The system's API.
+    System(Device),
+    /// The sound server's default device.
+    #[cfg(target_os = "linux")]
+    Server { period: u32 },
+}
+
 /// A card that runs until this is dropped.
 pub(super) struct Running {
-    _stream: Stream,
+    _stream: Box<dyn Send>,
     pub errors: Consumer<Error>,
 }
 
@@ -95,7 +105,31 @@ impl Card {
             SupportedBufferSize::Range { min, max } => BufferSize::Fixed(period.min(max).max(min)),
             SupportedBufferSize::Unknown => BufferSize::Default,
         };
-        Ok(Self { device, config: StreamConfig { buffer_size, ..format.config() }, format: Format(format) })
+        let config = StreamConfig { buffer_size, ..format.config() };
+        Ok(Self { driver: Driver::System(device), config, format: Format(format) })
+    }
+
+    /// The sound server's default device, if that is the system's default too and the server answers.
+    #[cfg(target_os = "linux")]
+    pub(super) fn of_server(choice: &DeviceConfig) -> Option<Self> {
+        let rate = choice.rate.unwrap_or(proto::audio::SAMPLE_RATE);
+        let period = (choice.period.as_secs() * f64::from(rate)) as u32;
+        let format = SupportedStreamConfig::new(
+            pulse::CHANNELS,
+            rate,
+            SupportedBufferSize::Unknown,
+            SampleFormat::F32,
+        );
+        let fits = choice.channel.is_none_or(|channel| channel.get() <= pulse::CHANNELS)
+            && pulse::RATES.contains(&rate);
+        (fits && alsa_default::defaults_to_server() && pulse::Connection::open(rate, period).is_ok()).then(
+            || Self { driver: Driver::Server { period }, config: format.config(), format: Format(format) },
+        )
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(super) fn of_server(_: &DeviceConfig) -> Option<Self> {
+        None
     }
 
     /// ALSA lists the periods of all rates together, and a shared card may have only one at each.
@@ -118,11 +152,19 @@ impl Card {
     ) -> Result<Running, Error> {
         let format = self.format.0.sample_format();
         let (report, errors) = error_ring();
+        let device = match self.driver {
+            Driver::System(ref device) => device,
+            #[cfg(target_os = "linux")]
+            Driver::Server { period } => {
+                let server = pulse::Connection::open(self.rate(), period);
+                return served(server.and_then(|server| server.record(take, gone(report))), errors);
+            }
+        };
         let callback = move |data: &Data, info: &InputCallbackInfo| {
             let age = info.timestamp().callback.duration_since(info.timestamp().capture).into();
             with_sample_type!(format, T => take(age, &mut floats(data.as_slice::<T>().unwrap_or_default())));
         };
-        start(self.device.build_input_stream_raw(self.config, format, callback, report, None)?, errors)
+        start(device.build_input_stream_raw(self.config, format, callback, report, None)?, errors)
     }
 
     /// Calls back with how soon each period will be heard, its length, and a function that takes its samples.
@@ -132,6 +174,17 @@ impl Card {
     ) -> Result<Running, Error> {
         let (channels, format) = (usize::from(self.config.channels), self.format.0.sample_format());
         let (report, errors) = error_ring();
+        let device = match self.driver {
+            Driver::System(ref device) => device,
+            #[cfg(target_os = "linux")]
+            Driver::Server { period } => {
+                let fill = move |wait, samples: &mut [f32]| {
+                    give(wait, samples.len() / channels, &mut spread(samples, channels));
+                };
+                let server = pulse::Connection::open(self.rate(), period);
+                return served(server.and_then(|server| server.play(fill, gone(report))), errors);
+            }
+        };
         let callback = move |data: &mut Data, info: &OutputCallbackInfo| {
             let wait = info.timestamp().playback.duration_since(info.timestamp().callback).into();
             with_sample_type!(format, T => {
@@ -139,7 +192,7 @@ impl Card {
                 give(wait, samples.len() / channels, &mut spread(samples, channels));
             });
         };
-        start(self.device.build_output_stream_raw(self.config, format, callback, report, None)?, errors)
+        start(device.build_output_stream_raw(self.config, format, callback, report, None)?, errors)
     }
 }
 
@@ -158,7 +211,21 @@ pub(super) fn silence_alsa_log() {
 
 fn start(stream: Stream, errors: Consumer<Error>) -> Result<Running, Error> {
     stream.play()?;
-    Ok(Running { _stream: stream, errors })
+    Ok(Running { _stream: Box::new(stream), errors })
+}
+
+#[cfg(target_os = "linux")]
+fn served(
+    stream: Result<pulse::Stream, impl fmt::Display>,
+    errors: Consumer<Error>,
+) -> Result<Running, Error> {
+    let stream = stream.map_err(|error| Error::with_message(ErrorKind::BackendError, error.to_string()))?;
+    Ok(Running { _stream: Box::new(stream), errors })
+}
+
+#[cfg(target_os = "linux")]
+fn gone(mut report: impl FnMut(Error)) -> impl FnOnce() {
+    move || report(ErrorKind::DeviceNotAvailable.into())
 }
 
 /// A callback for errors, and where the first that a stream does not get over by itself comes out.

@@ -1,10 +1,10 @@
 //! Lists the sound devices, and finds the one that a name means.
 
 use cpal::traits::{DeviceTrait, HostTrait};
-use cpal::{Device, ErrorKind, Host};
+use cpal::{Device, ErrorKind};
 
 use super::card::{self, Format};
-use super::{DeviceEntry, DeviceError, Direction, host};
+use super::{DeviceEntry, DeviceError, Direction};
 
 /// What ALSA lists whether or not there is a device behind it. JACK even complains aloud when asked.
 const ALSA_PLUGINS: [&str; 10] =
@@ -43,7 +43,7 @@ impl Label {
 pub fn list_devices(direction: Direction) -> Result<Vec<DeviceEntry>, DeviceError> {
     card::silence_alsa_log();
     let (devices, labels) = all(direction);
-    let default = default(&host::listed(), direction);
+    let default = default(direction);
     let default_id = default.as_ref().map(|device| Label::of(device).id);
     let others = distinct(&labels).filter(|&index| Some(&labels[index].id) != default_id.as_ref());
     let entry = |device: &Device| {
@@ -62,31 +62,24 @@ pub fn list_devices(direction: Direction) -> Result<Vec<DeviceEntry>, DeviceErro
 pub(super) fn find(direction: Direction, name: Option<&str>) -> Result<(Device, String), DeviceError> {
     let Some(name) = name else {
         let none = || DeviceError::Unusable(direction, "default".into(), "the system has none".into());
-        return Ok((
-            host::sound_server()
-                .into_iter()
-                .chain([host::listed()])
-                .find_map(|host| default(&host, direction))
-                .ok_or_else(none)?,
-            "default".into(),
-        ));
+        return Ok((default(direction).ok_or_else(none)?, "default".into()));
     };
     let (mut devices, mut labels) = all(direction);
     let index = pick(direction, name, &labels)?;
     Ok((devices.swap_remove(index), labels.swap_remove(index).name))
 }
 
-fn default(host: &Host, direction: Direction) -> Option<Device> {
+fn default(direction: Direction) -> Option<Device> {
     match direction {
-        Direction::Input => host.default_input_device(),
-        Direction::Output => host.default_output_device(),
+        Direction::Input => cpal::default_host().default_input_device(),
+        Direction::Output => cpal::default_host().default_output_device(),
     }
 }
 
 fn all(direction: Direction) -> (Vec<Device>, Vec<Label>) {
     let devices = match direction {
-        Direction::Input => host::listed().input_devices(),
-        Direction::Output => host::listed().output_devices(),
+        Direction::Input => cpal::default_host().input_devices(),
+        Direction::Output => cpal::default_host().output_devices(),
     };
     let devices: Vec<Device> = devices.into_iter().flatten().collect();
     let labels = devices.iter().map(Label::of).collect();

@@ -10,6 +10,8 @@
 
 #[cfg(not(feature = "devices"))]
 mod absent;
+#[cfg(all(feature = "devices", target_os = "linux"))]
+mod alsa_default;
 #[cfg(feature = "devices")]
 mod capture;
 #[cfg(feature = "devices")]
@@ -21,9 +23,9 @@ mod downmix;
 #[cfg(feature = "devices")]
 mod health;
 #[cfg(feature = "devices")]
-mod host;
-#[cfg(feature = "devices")]
 mod playback;
+#[cfg(all(feature = "devices", target_os = "linux"))]
+mod pulse;
 #[cfg(feature = "devices")]
 mod supervisor;
 

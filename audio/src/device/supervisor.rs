@@ -117,9 +117,15 @@ impl<End> Supervisor<End> {
     fn open(&self, wanted: Option<&str>) -> Result<InUse, DeviceError> {
         card::silence_alsa_log();
         let direction = self.direction;
-        let (device, name) = catalog::find(direction, wanted)?;
+        let (card, name) = match wanted.is_none().then(|| Card::of_server(&self.choice)).flatten() {
+            Some(card) => (Ok(card), "default".into()),
+            None => {
+                let (device, name) = catalog::find(direction, wanted)?;
+                (Card::new(device, direction, &self.choice), name)
+            }
+        };
         let unusable = |fault: Fault| DeviceError::Unusable(direction, name.clone(), fault.to_string());
-        let mut card = Card::new(device, direction, &self.choice).map_err(|error| unusable(error.into()))?;
+        let mut card = card.map_err(|error| unusable(error.into()))?;
         let stands_in = wanted != self.choice.name.as_deref();
         if let Some(channel) =
             self.choice.channel.filter(|channel| channel.get() > card.channels() && !stands_in)
