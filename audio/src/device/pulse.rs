@@ -60,6 +60,7 @@ enum Message<Latency> {
     Sound,
     /// It wants so many more bytes.
     Request(usize),
+    Underrun,
     Latency(Latency),
     Other,
 }
@@ -74,7 +75,7 @@ impl Connection {
             writer: BufWriter::new(socket),
             version: protocol::MAX_VERSION,
             rate,
-            period: period.max(1) as usize * FRAME_BYTES,
+            period: period.max(2) as usize * FRAME_BYTES,
             body: Vec::new(),
         };
         // A server that knows the user by the socket still wants a cookie of the right length.
@@ -154,10 +155,14 @@ impl Connection {
         };
         let stream = self.ask::<CreatePlaybackStreamReply>(Command::CreatePlaybackStream(params))?;
         let (mut samples, mut bytes) = (vec![0.0; self.period / size_of::<f32>()], Vec::new());
-        // The server would queue what its card takes and two requests more. One is enough, and is heard sooner.
-        let spare =
-            stream.requested_bytes.saturating_sub(2 * period).min(stream.buffer_attr.minimum_request_length);
-        let (mut owed, mut latency, mut periods) = ((stream.requested_bytes - spare) as usize, Span::ZERO, 0);
+        // The server would queue what its card takes at once and two requests more. Half of one is enough, until the
+        // queue is seen to run dry.
+        let step = self.period / FRAME_BYTES / 2 * FRAME_BYTES;
+        let (most, request) =
+            (stream.requested_bytes as usize, stream.buffer_attr.minimum_request_length as usize);
+        let mut queue = (most.saturating_sub(2 * request).max(self.period) + step).min(most);
+        protocol::write_memblock(&mut self.writer, stream.channel, &vec![0; queue], 0)?;
+        let (mut owed, mut latency, mut periods) = (0, Span::ZERO, 0);
         self.run(failed, move |server| {
             while owed >= server.period {
                 give(latency, &mut samples);
@@ -169,6 +174,10 @@ impl Connection {
             }
             match server.receive::<PlaybackLatency>()? {
                 Message::Request(more) => owed += more,
+                Message::Underrun if queue + step <= most => {
+                    queue += step;
+                    protocol::write_memblock(&mut server.writer, stream.channel, &vec![0; step], 0)?;
+                }
                 Message::Latency(now) => {
                     // The queue ends with the period that was written before the question.
                     let ahead = now.write_offset.saturating_sub(now.read_offset) - server.period as i64;
@@ -229,6 +238,7 @@ impl Connection {
         let mut body = &self.body[..];
         Ok(match Command::read_tag_prefixed(&mut body, self.version) {
             Ok((_, Command::Request(request))) => Message::Request(request.length as usize),
+            Ok((_, Command::Underflow(_))) => Message::Underrun,
             Ok((_, Command::Reply)) => {
                 Message::Latency(TagStructReader::new(&mut body, self.version).read()?)
             }
