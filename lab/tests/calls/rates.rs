@@ -71,3 +71,16 @@ fn a_node_keeps_to_its_upload_limit_and_is_still_heard() {
         assert!(figures.heard == 1.0 && figures.concealed_percent.unwrap() < 5.0, "{limit}: {figures:?}");
     }
 }
+
+#[test]
+fn the_queue_that_a_sender_made_does_not_lengthen_its_next_turn() {
+    let squeeze = "link = [{ from = 'west', to = 'east', rate_kbps = 40, queue_ms = 400, from_s = 5 }]";
+    let outcome = hold(
+        &scripted(pair(40, 1, squeeze), [(WEST, 0.0, 3.0), (WEST, 6.0, 3.5), (WEST, 12.0, 3.0)]),
+        Setup::default(),
+    );
+    let delays =
+        Vec::from_iter(frame_delays(&outcome, WEST, EAST, secs(12.0)..secs(15.0)).into_iter().flatten());
+    let mean = delays.iter().sum::<f64>() / delays.len() as f64;
+    assert!(mean < 260.0, "{mean} ms");
+}

@@ -90,11 +90,15 @@ impl BandwidthEstimator {
 
     /// The most that the sender should send, if the link is known to be narrow.
     pub(super) fn allowance(&self) -> Option<Bitrate> {
-        let (capacity, newest) = (self.limit.as_ref()?.capacity, self.run.back()?);
-        let waited = newest.arrived - newest.due - capacity.time_for(newest.bytes);
-        Some(Bitrate::from_kbps(
-            capacity.as_kbps() * if waited > HARMFUL_QUEUE { DRAIN_UTILIZATION } else { UTILIZATION },
-        ))
+        let utilization = if self.is_draining() { DRAIN_UTILIZATION } else { UTILIZATION };
+        Some(Bitrate::from_kbps(self.limit.as_ref()?.capacity.as_kbps() * utilization))
+    }
+
+    /// Whether a queue stands that the sender made, and that the allowance will drain.
+    pub(super) fn is_draining(&self) -> bool {
+        self.limit.as_ref().zip(self.run.back()).is_some_and(|(limit, newest)| {
+            newest.arrived - newest.due - limit.capacity.time_for(newest.bytes) > HARMFUL_QUEUE
+        })
     }
 
     /// The capacity, if the run shows that more was sent than it carries.

@@ -99,6 +99,7 @@ impl Receiver {
     /// What repair can do here. On a full link that is nothing, since copies would only fill it more.
     pub(super) fn repair_model(&self, config: &LinkConfig) -> RepairModel {
         RepairModel {
+            draining: self.bandwidth.is_draining(),
             method: if self.figures.capacity.is_some() { Repair::Off } else { config.repair },
             no_copies: self.figures.tunnelled && config.tunnel_over_tcp,
             losses: self.stats.losses(),

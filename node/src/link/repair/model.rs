@@ -53,6 +53,8 @@ pub(crate) struct RepairModel {
     pub method: Repair,
     /// Whether only retransmission is of use.
     pub no_copies: bool,
+    /// Whether the link's queue is of the sender's own making, and about to drain.
+    pub draining: bool,
     pub losses: LossModel,
     pub counts: PacketCounts,
     pub rtt: Span,

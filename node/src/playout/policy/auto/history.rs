@@ -24,6 +24,8 @@ const SHORTER_ROUTE: Span = Span::ms(100);
 const SLIGHT_JITTER: Span = Span::ms(5);
 /// Nothing was delivered for so long: no buffer would have saved that sentence.
 const OUTAGE: std::ops::Range<Span> = Span::ms(400)..Span::secs(2);
+/// How long a link takes to find that it is overrun.
+const OVERRUN_NOTICE: Span = Span::ms(500);
 /// A segment with less weight than this, as a share of all, is left out.
 const NEGLIGIBLE: f64 = 0.002;
 
@@ -93,6 +95,15 @@ impl History {
         let is_rerouted = least.is_some_and(|least| least - arrival.delay > SHORTER_ROUTE);
         self.recent.retain(|old| !is_rerouted && arrival.at - old.at < LEVEL_WINDOW);
         self.recent.push_back(arrival);
+    }
+
+    /// Forgets the last moments, for delays that will not come again. The level stays what it was before them.
+    pub(super) fn forget_latest(&mut self, now: Time) {
+        let kept = self.segments.partition_point(|segment| now - segment.start > SEGMENT + OVERRUN_NOTICE);
+        let level = self.segments.get(kept).map_or(self.level(), |segment| segment.level);
+        self.segments.truncate(kept);
+        self.segments.push_back(Segment { start: now, level, ..Segment::default() });
+        self.recent.clear();
     }
 
     /// Puts the link's packets since the last call down to the present segment.

@@ -35,6 +35,8 @@ const SECOND_PATH_PRIOR_FRAMES: f64 = 50.0;
 const LOSS_DOUBT: f64 = 1.5;
 /// How often the slack is worked out: the search is the costliest thing that a silent node does.
 const SLACK_PERIOD: Span = Span::ms(500);
+/// For so long after its queue has drained, a sender still packs its frames as if it had not.
+const DRAIN_TAIL: Span = Span::ms(600);
 /// The longest margin that is considered.
 const MAX_MARGIN: Span = Span::ms(600);
 /// The margin on the steadiest path: for the rounding of capture times, and for the scheduler.
@@ -47,6 +49,8 @@ pub(super) struct Auto {
     /// The best delay when it was last worked out, and the longest that a frame has taken since.
     targeted: Span,
     peak: Span,
+    /// When the last of the sender's own queue is over.
+    drained: Option<Time>,
     /// When the slack was last worked out, and what it was.
     slack: Option<(Time, Span)>,
 }
@@ -54,6 +58,17 @@ pub(super) struct Auto {
 impl Auto {
     fn target(&self, needed: Span) -> Target {
         Target { delay: self.targeted.max(needed + MIN_MARGIN), scale_speech: false, max_wait: MAX_WAIT }
+    }
+
+    /// A queue that the sender made says nothing of the future, since rate control drains it.
+    fn discount_own_queue(&mut self, context: &Context) {
+        if context.repair.draining {
+            self.drained = Some(context.now + DRAIN_TAIL);
+        }
+        if self.drained.is_some_and(|drained| context.now <= drained) {
+            self.history.forget_latest(context.now);
+            self.peak = self.latest;
+        }
     }
 
     /// What is left for the link to mend. A second path takes the place of copies only as far as it is seen to:
@@ -133,6 +148,7 @@ impl Policy for Auto {
     /// Time that the buffer has had to add is kept while the path needs it. A long talkspurt is aimed afresh
     /// now and then, where that makes a real difference.
     fn steer(&mut self, context: &Context, progress: Progress) -> Option<Target> {
+        self.discount_own_queue(context);
         if progress.position % LONG_TALKSPURT == LONG_TALKSPURT - 1 {
             let best = self.best(context).0;
             if (best - progress.delay).abs() > FRAME {
@@ -143,6 +159,7 @@ impl Policy for Auto {
     }
 
     fn slack(&mut self, context: &Context) -> Option<Span> {
+        self.discount_own_queue(context);
         self.history.count(context.repair.counts);
         let fresh = self.slack.filter(|&(at, _)| context.now - at < SLACK_PERIOD);
         let lossy = context.repair.losses.share > 0.0;
