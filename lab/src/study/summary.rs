@@ -93,7 +93,9 @@ impl Table {
         let mut table = Self::default();
         table.choices(&runs.iter().map(|run| &run.choices).collect::<Vec<_>>());
         for name in ["score", "bound", "delay", "lateness", "loss", "scaling", "codec"] {
-            let cell = |run: &Summary| run.json()["hindsight"][name].as_f64().map(|mos| format!("{mos:.2}"));
+            let cell = |run: &Summary| {
+                run.json()["hindsight"][name].as_f64().map(|mos| format!("{mos:.2}").replace("-0.00", "0.00"))
+            };
             table.add(name, true, runs.iter().map(|run| cell(run).unwrap_or_default()));
         }
         table.notes.push(
