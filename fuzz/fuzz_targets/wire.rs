@@ -18,7 +18,7 @@ use proto::control::{
 use proto::message::{CoordinatorMessage, Message, NodeMessage};
 use proto::net::tunnel;
 use proto::plan::{Route, Routes};
-use proto::{DecodeError, Name, NodeId, PublicKey, Span, Time, Version, decode};
+use proto::{DecodeError, Name, NodeId, PublicKey, Span, Time, Version};
 
 /// The first three are those in `proto/src/golden.txt`, so that its messages fit the call.
 const IDS: [NodeId; 4] = [NodeId::new(0x0a01), NodeId::new(0x0b02), NodeId::new(0x0c03), NodeId::new(0x0d04)];
@@ -143,7 +143,7 @@ fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>)
         match (way, either_version::<NodeMessage>(message), tunnel::unwrap(message)) {
             (0, Ok(message), _) => coordinator.handle_node_message(now, connections[peer], message),
             // No fuzzer can sign a token, so this way lends it one.
-            (1, Ok(ToCoordinator::Hello(hello)), _) => {
+            (1, Ok(NodeMessage::V1(ToCoordinator::Hello(hello))), _) => {
                 connections[peer] = connect(&mut coordinator, now, peer);
                 let hello = Hello { token: token.clone(), ..hello };
                 coordinator.handle_message(now, connections[peer], ToCoordinator::Hello(hello));
