@@ -13,7 +13,9 @@ const RECORDER = `registerProcessor("recorder", class extends AudioWorkletProces
   process([[input = []]]) {
     input.forEach((sample, n) => { this.heard[currentFrame + n - this.first] = Math.max(-1, Math.min(sample, 1)) * 32767; });
     if (currentFrame < this.first + this.heard.length) return true;
-    this.port.postMessage(this.heard);
+    // Chromium goes on calling for as long as there is an input.
+    if (!this.posted) this.port.postMessage(this.heard);
+    this.posted = true;
   }
 })`;
 
