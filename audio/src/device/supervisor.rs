@@ -117,15 +117,11 @@ impl<End> Supervisor<End> {
     fn open(&self, wanted: Option<&str>) -> Result<InUse, DeviceError> {
         card::silence_alsa_log();
         let direction = self.direction;
-        let (card, name) = match wanted.is_none().then(|| Card::of_server(&self.choice)).flatten() {
-            Some(card) => (Ok(card), "default".into()),
-            None => {
-                let (device, name) = catalog::find(direction, wanted)?;
-                (Card::new(device, direction, &self.choice), name)
-            }
-        };
+        let (device, name) = catalog::find(direction, wanted)?;
         let unusable = |fault: Fault| DeviceError::Unusable(direction, name.clone(), fault.to_string());
-        let mut card = card.map_err(|error| unusable(error.into()))?;
+        let card = Card::new(device, direction, &self.choice).map_err(|error| unusable(error.into()))?;
+        // ALSA is asked first, or a server that started between the two tries would be left to its plugin.
+        let mut card = wanted.is_none().then(|| Card::of_server(&self.choice)).flatten().unwrap_or(card);
         let stands_in = wanted != self.choice.name.as_deref();
         if let Some(channel) =
             self.choice.channel.filter(|channel| channel.get() > card.channels() && !stands_in)
