@@ -36,6 +36,8 @@ mod tests {
         for (open, close) in [("pcm {\n\tdefault {", "}\n}"), ("pcm.default {", "}")] {
             let config = |keys| format!("ctl.default {{\n\ttype pulse\n}}\n{open}\n\t{keys}\n{close}\n");
             assert!(default_is_server(&config("hint {\n\tshow on\n}\n\ttype pulse")));
+            assert!(default_is_server(&config("type pulse\n\tfallback sysdefault")));
+            assert!(!default_is_server(&config("type plug")));
             assert!(!default_is_server(&config("type pulse\n\tdevice headset")));
             assert!(!default_is_server(&config("type plug\n\tslave.pcm {\n\ttype pulse\n}")));
         }

@@ -100,7 +100,7 @@ impl Card {
         if format.sample_format().is_dsd() || format.sample_rate() == 0 {
             return Err(ErrorKind::UnsupportedConfig.into());
         }
-        let period = (choice.period.as_secs() * f64::from(format.sample_rate())) as u32;
+        let period = period_frames(choice, format.sample_rate());
         let buffer_size = match *format.buffer_size() {
             SupportedBufferSize::Range { min, max } => BufferSize::Fixed(period.min(max).max(min)),
             SupportedBufferSize::Unknown => BufferSize::Default,
@@ -113,7 +113,7 @@ impl Card {
     #[cfg(target_os = "linux")]
     pub(super) fn of_server(choice: &DeviceConfig) -> Option<Self> {
         let rate = choice.rate.unwrap_or(proto::audio::SAMPLE_RATE);
-        let period = (choice.period.as_secs() * f64::from(rate)) as u32;
+        let period = period_frames(choice, rate);
         let format = SupportedStreamConfig::new(
             pulse::CHANNELS,
             rate,
@@ -194,6 +194,10 @@ impl Card {
         };
         start(device.build_output_stream_raw(self.config, format, callback, report, None)?, errors)
     }
+}
+
+fn period_frames(choice: &DeviceConfig, rate: u32) -> u32 {
+    (choice.period.as_secs() * f64::from(rate)) as u32
 }
 
 pub(super) fn preferred(device: &Device, direction: Direction) -> Result<SupportedStreamConfig, Error> {

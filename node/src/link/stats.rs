@@ -74,8 +74,7 @@ impl LinkStats {
         }
 
         self.came = self.came.unbounded_shl((number - last) as u32) | 1;
-        let patience =
-            self.overtaken.filter(|&(_, at)| sent - at < REORDERING_MEMORY).map_or(0, |(by, _)| by);
+        let patience = self.patience(sent);
         let is_missing = |packet: &i64| self.came.unbounded_shr((number - packet) as u32) & 1 == 0;
         let lost = Vec::from_iter((self.judged.max(number - 65) + 1..=number - patience).filter(is_missing));
         let bursts =
@@ -94,6 +93,11 @@ impl LinkStats {
         Some(lost)
     }
 
+    /// How many later packets must come before a missing one counts as lost.
+    fn patience(&self, sent: Time) -> i64 {
+        self.overtaken.filter(|&(_, at)| sent - at < REORDERING_MEMORY).map_or(0, |(by, _)| by)
+    }
+
     /// Takes a packet that is so far `behind` the newest: one that was overtaken, or a duplicate.
     fn count_overtaken(&mut self, number: i64, behind: i64, sent: Time) {
         let bit = 1u128.unbounded_shl(behind as u32) & !self.came;
@@ -101,8 +105,7 @@ impl LinkStats {
             return;
         }
         self.came |= bit;
-        let before = self.overtaken.filter(|&(_, at)| sent - at < REORDERING_MEMORY).map_or(0, |(by, _)| by);
-        self.overtaken = Some(((behind + 1).max(before).min(MOST_OVERTAKING), sent));
+        self.overtaken = Some(((behind + 1).max(self.patience(sent)).min(MOST_OVERTAKING), sent));
         if number <= self.judged {
             self.lost = (self.lost - 1.0).max(0.0);
             self.lost_in_bursts = (self.lost_in_bursts - 1.0).max(0.0);
