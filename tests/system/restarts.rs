@@ -78,8 +78,12 @@ fn a_coordinator_with_nothing_new_to_say_writes_nothing() {
             std::fs::read_dir(coordinator.state_dir()).unwrap().map(|file| file.unwrap().metadata().unwrap());
         std::collections::BTreeSet::from_iter(files.map(|file| (file.ino(), file.modified().unwrap())))
     };
+    // The invite is written before the certificate. Only a coordinator that answers has written all.
+    let await_start = |coordinator: &Coordinator| assert_eq!(coordinator.api("GET /healthz", "").status, 200);
+    await_start(&coordinator);
     let before = files(&coordinator);
     coordinator.restart();
+    await_start(&coordinator);
     assert_eq!(files(&coordinator), before);
 }
 
