@@ -5,16 +5,16 @@
 
 #[path = "../tests/harness/softphone.rs"]
 mod softphone;
+mod support;
 
-use std::process::{Child, Command};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
-use std::{env, fs};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use coordinator::runtime::{Inviter, Lifetime, State};
 use softphone::Softphone;
+use support::Process;
 use tokio::time::sleep;
 
 const GUESTS: u32 = 100;
@@ -25,23 +25,13 @@ const FRAME_BYTES: usize = 93;
 const SETTLING: Duration = Duration::from_secs(15);
 const MEASURING: Duration = Duration::from_secs(20);
 
-struct Process(Child);
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        self.0.kill().and_then(|()| self.0.wait()).ok();
-    }
-}
-
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
-    // `cargo test --all-targets` runs this program too.
-    if !env::args().any(|argument| argument == "--bench") {
+    if !support::is_bench() {
         return Ok(());
     }
     let home = tempfile::tempdir()?;
-    let mut command =
-        Command::new(env::var("TURNWISE_BINARY").unwrap_or(env!("CARGO_BIN_EXE_turnwise").into()));
+    let mut command = support::turnwise();
     command.args(["coordinator", "--listen=127.0.0.1:0", "--log-level=warn", "--state-dir"]).arg(home.path());
     let process = Process(command.spawn()?);
     sleep(Duration::from_secs(1)).await;
@@ -59,20 +49,11 @@ async fn main() -> Result<()> {
     }
     sleep(SETTLING).await;
 
-    let figure = |file: &str, label: &str| -> Result<f64> {
-        let text = fs::read_to_string(format!("/proc/{}/{file}", process.0.id()))?;
-        Ok(text
-            .split_once(label)
-            .and_then(|(_, rest)| rest.split_whitespace().next())
-            .context("no figure")?
-            .parse()?)
-    };
-    let before = (figure("schedstat", "")?, heard.load(Relaxed));
+    let before = (process.cpu_time()?, heard.load(Relaxed));
     sleep(MEASURING).await;
-    let cores = (figure("schedstat", "")? - before.0) / MEASURING.as_nanos() as f64;
+    let cores = (process.cpu_time()? - before.0).div_duration_f64(MEASURING);
     let due = f64::from(GUESTS - GUESTS / ROOM) * 50.0 * MEASURING.as_secs_f64();
-    let (delivered, megabytes) =
-        (f64::from(heard.load(Relaxed) - before.1) / due, figure("status", "VmHWM:")? / 1000.0);
+    let (delivered, megabytes) = (f64::from(heard.load(Relaxed) - before.1) / due, process.peak_megabytes()?);
     println!(
         "{GUESTS} guests: {:.1}% of a core, {megabytes:.0} MB, {:.1}% of frames delivered",
         100.0 * cores,

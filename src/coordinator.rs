@@ -8,11 +8,11 @@ use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
 use coordinator::planner::Planner;
 use coordinator::runtime::{DEFAULT_ROOM, PublicAddress, Server, ServerConfig, State, Web, Webhook};
-use gateway::{Acme, Certificate, GatewayConfig};
+use gateway::Certificate;
 
-use crate::address::{http_address, network, udp_address};
-use crate::logging;
+use crate::address::{http_address, udp_address};
 use crate::signal::stop_signal;
+use crate::{guests, logging};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -27,7 +27,7 @@ pub(crate) struct Args {
     /// Serve metrics, the live page and its API on this TCP address; a bare port means loopback
     #[arg(long, env = "TURNWISE_HTTP", value_name = "ADDR", value_parser = http_address)]
     http: Option<SocketAddr>,
-    /// Share rooms with the other coordinators that have this key, through this Redis
+    /// Share rooms with the other coordinators that have this key, through this Redis or its Sentinels
     #[arg(long, env = "TURNWISE_REDIS", value_name = "URL", hide_env_values = true)]
     redis: Option<String>,
     /// Tell this URL when a room opens or closes, and when somebody joins or leaves
@@ -42,9 +42,6 @@ pub(crate) struct Args {
     /// What webhooks are signed with: whsec_ and then random bytes in base64
     #[arg(long, env = "TURNWISE_WEBHOOK_SECRET", value_name = "SECRET", hide_env_values = true)]
     webhook_secret: Option<String>,
-    /// Believe the X-Forwarded-For of the reverse proxy at this address, or in this network
-    #[arg(long, env = "TURNWISE_TRUSTED_PROXY", value_name = "IP[/BITS]", value_delimiter = ',', value_parser = network)]
-    trusted_proxy: Vec<ipnet::IpNet>,
 
     /// How to plan who forwards to whom: trees, greedy, mesh or star
     #[arg(long, env = "TURNWISE_PLANNER", value_name = "NAME", default_value_t)]
@@ -58,48 +55,9 @@ pub(crate) struct Args {
     #[arg(default_value_t = ServerConfig::default().max_connections, value_parser = at_least_one())]
     max_connections: usize,
     #[command(flatten)]
-    guests: Guests,
+    guests: guests::Args,
     #[command(flatten)]
     pub(crate) logging: logging::Args,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Guests")]
-struct Guests {
-    /// Get and renew a certificate from Let's Encrypt, whose terms this accepts. It needs public port 443
-    #[arg(long, env = "TURNWISE_ACME", value_name = "EMAIL", conflicts_with = "tls_cert")]
-    acme: Option<String>,
-    /// The directory of another ACME authority
-    #[arg(long, env = "TURNWISE_ACME_DIRECTORY", value_name = "URL", requires = "acme")]
-    acme_directory: Option<String>,
-    /// The root of that directory's own certificate, if it is private
-    #[arg(long, env = "TURNWISE_ACME_ROOT", value_name = "FILE", requires = "acme_directory")]
-    acme_root: Option<PathBuf>,
-    /// Serve this certificate and its chain, in PEM. A renewal is noticed
-    #[arg(long, env = "TURNWISE_TLS_CERT", value_name = "FILE", requires = "tls_key")]
-    tls_cert: Option<PathBuf>,
-    /// That certificate's private key, in PEM
-    #[arg(long, env = "TURNWISE_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
-    tls_key: Option<PathBuf>,
-    /// Where a reverse proxy serves the guests' page, and so where links lead
-    #[arg(long, env = "TURNWISE_WEB_URL", value_name = "URL")]
-    web_url: Option<Web>,
-    /// Serve no page, and take no browsers
-    #[arg(long, env = "TURNWISE_NO_GUESTS", value_parser = clap::builder::FalseyValueParser::new())]
-    no_guests: bool,
-}
-
-impl Guests {
-    fn config(self) -> GatewayConfig {
-        let mut config = GatewayConfig::default();
-        if let Some((chain, key)) = self.tls_cert.zip(self.tls_key) {
-            config.certificate = Certificate::Files { chain, key };
-        } else if let Some(mut acme) = self.acme.map(Acme::new) {
-            (acme.directory, acme.root) = (self.acme_directory.unwrap_or(acme.directory), self.acme_root);
-            config.certificate = Certificate::Acme(acme);
-        }
-        config
-    }
 }
 
 /// Where a coordinator keeps its key, and where it is found. `turnwise invite` needs the same.
@@ -120,7 +78,7 @@ impl Home {
     }
 }
 
-fn at_least_one() -> RangedU64ValueParser<usize> {
+pub(crate) fn at_least_one() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..)
 }
 
@@ -140,10 +98,9 @@ async fn serve(args: Args) -> anyhow::Result<()> {
     (config.max_rooms, config.max_connections) = (args.max_rooms, args.max_connections);
     config.webhook =
         args.webhook.zip(args.webhook_secret).map(|(url, secret)| Webhook::new(&url, &secret)).transpose()?;
-    config.trusted_proxies = args.trusted_proxy;
-    config.web =
-        if args.guests.no_guests { Web::Off } else { args.guests.web_url.clone().unwrap_or_default() };
+    config.web = args.guests.web();
     let gateway = args.guests.config();
+    config.trusted_proxies.clone_from(&gateway.trusted_proxies);
     let warns = config.web == Web::OwnPort && matches!(gateway.certificate, Certificate::SelfSigned);
     let server = match config.web {
         Web::Off => Server::open(config, state, socket).await?,

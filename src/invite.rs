@@ -14,8 +14,8 @@ pub(crate) struct Args {
     /// The room. It opens when the first person joins
     #[arg(long, value_name = "NAME", default_value = DEFAULT_ROOM, value_parser = room)]
     room: Name,
-    /// How long the invite lets people in, such as 90m or 7d, or "never"
-    #[arg(long, value_name = "TIME", default_value = "24h")]
+    /// How long the invite lets people in, such as 90m or 7d, or "never", which is the default for relays
+    #[arg(long, value_name = "TIME", default_value = "24h", default_value_if("relay", "true", "never"))]
     expires: Lifetime,
     /// Print a link that opens in a browser. `turnwise join` takes it too
     #[arg(long)]
@@ -26,6 +26,9 @@ pub(crate) struct Args {
     /// Its holder waits until a host lets them in
     #[arg(long)]
     lobby: bool,
+    /// It enrols regional relays, for all rooms: see `turnwise relay`
+    #[arg(long, conflicts_with_all = ["room", "link", "host", "lobby"])]
+    relay: bool,
     #[command(flatten)]
     home: Home,
 }
@@ -38,9 +41,10 @@ fn room(text: &str) -> Result<Name, proto::DisplayNameError> {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let state = State::open(&args.home.state_dir()?)?;
     let inviter = Inviter::new(&state, &args.home.public_address, None)?;
-    let role = match (args.host, args.lobby) {
-        (true, _) => Role::Host,
-        (_, true) => Role::Lobby,
+    let role = match args {
+        Args { host: true, .. } => Role::Host,
+        Args { lobby: true, .. } => Role::Lobby,
+        Args { relay: true, .. } => Role::Relay,
         _ => Role::Participant,
     };
     let invite = inviter.invite_as(role, args.room, args.expires);

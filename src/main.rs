@@ -9,18 +9,23 @@ mod address;
 mod coordinator;
 mod demo;
 mod devices;
+mod guests;
 mod health;
 mod invite;
+mod joining;
 mod lab;
+mod load;
 mod log_writer;
 mod logging;
 mod manual;
 mod node;
 mod plan;
 mod platform;
+mod relay;
 mod same_file;
 mod signal;
 mod terminal;
+mod threads;
 
 use std::process::ExitCode;
 use std::{io, panic};
@@ -45,15 +50,19 @@ enum Command {
     Invite(invite::Args),
     /// Show who would forward to whom, given a matrix of delays
     Plan(plan::Args),
-    /// Join a call, or relay for one
+    /// Join a call, or relay for that one
     #[command(visible_alias = "join")]
     Node(Box<node::Args>),
+    /// Relay for any room of a deployment, and carry nearby guests
+    Relay(Box<relay::Args>),
+    /// Fill rooms with talking nodes, and say what they heard
+    Load(load::Args),
     /// List the microphones and loudspeakers, or check how you sound
     Devices(devices::Args),
     /// Hold calls in virtual time, and study traces and recordings
     #[command(subcommand)]
     Lab(lab::Command),
-    /// Check that a running coordinator or node is healthy
+    /// Check that a running coordinator, relay or node is healthy
     Health(health::Args),
     /// Write the man pages and the shell completions
     Manual(manual::Args),
@@ -66,6 +75,7 @@ fn main() -> ExitCode {
     let logs_json = match &command {
         Command::Coordinator(args) => args.logging.is_json(),
         Command::Node(args) => args.logging.is_json(),
+        Command::Relay(args) => args.logging.is_json(),
         _ => false,
     };
     let outcome = match command {
@@ -74,6 +84,8 @@ fn main() -> ExitCode {
         Command::Invite(args) => invite::run(args),
         Command::Plan(args) => plan::run(args),
         Command::Node(args) => node::run(*args),
+        Command::Relay(args) => relay::run(*args),
+        Command::Load(args) => load::run(args),
         Command::Devices(args) => devices::run(args),
         Command::Lab(command) => lab::run(command),
         Command::Health(args) => health::run(args),
@@ -110,4 +122,10 @@ fn report_panics_on_a_plain_terminal() {
 fn capitalized(text: impl ToString) -> String {
     let text = text.to_string();
     text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
+}
+
+/// A bar on standard error, if that is a terminal.
+fn progress_bar(steps: u64) -> indicatif::ProgressBar {
+    let style = indicatif::ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left");
+    indicatif::ProgressBar::new(steps).with_style(style.expect("the template is sound"))
 }

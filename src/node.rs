@@ -2,42 +2,30 @@
 
 mod sound;
 
-use std::fs::File;
-use std::io::Read;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Context;
 use node::runtime::{Call, CallConfig, Error, Remote, SharedSocket, serve_node_metrics};
 use node::summary::Summary;
 use node::{Equalize, Input, Playout, RateControl, Repair, Request, Sealing, SecondPath, Settings, Snapshot};
+use proto::Bitrate;
 use proto::control::Profile;
-use proto::invite::Invite;
 use proto::meeting::Dismissal;
-use proto::{Bitrate, DisplayName};
 use tokio::sync::watch;
 
 use crate::address::{http_address, udp_address};
-use crate::logging;
 use crate::signal::{hangup_signal, stop_signal};
 use crate::terminal::{self, LogBuffer, Screen};
+use crate::{joining, logging};
 
-/// Several times the longest invite, even in UTF-16.
-const INVITE_FILE_BYTES: u64 = 64 * 1024;
 /// The least upload, in kbit/s, that carries one stream of speech with its headers.
 pub(crate) const LEAST_UPLOAD: i64 = 24;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The invite to the room, or a link to it
-    #[arg(env = "TURNWISE_INVITE", hide_env_values = true, required_unless_present = "invite_file")]
-    invite: Option<String>,
-    /// Read the invite from this file, where other users of the machine cannot see it
-    #[arg(long, env = "TURNWISE_INVITE_FILE", value_name = "FILE")]
-    invite_file: Option<PathBuf>,
-    /// What the others see you as [default: your login name, or a relay's host name]
-    #[arg(long, env = "TURNWISE_NAME")]
-    name: Option<DisplayName>,
+    #[command(flatten)]
+    joining: joining::Args,
     /// Where the node keeps its key and pass for each invite [default: ~/.local/state/turnwise-node]
     #[arg(long, env = "TURNWISE_KEY_DIR", value_name = "DIR")]
     key_dir: Option<PathBuf>,
@@ -124,7 +112,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<()> {
-    let mut config = CallConfig::new(args.invite()?, args.settings());
+    let mut config = CallConfig::new(args.joining.invite()?, args.settings());
     config.socket = Some(SharedSocket::bind(args.network.listen)?);
     config.credentials = args.key_dir.or_else(|| crate::platform::state_dir("turnwise-node"));
     if !args.relay_only {
@@ -185,19 +173,8 @@ impl Args {
         !plain && terminal::is_available()
     }
 
-    fn invite(&self) -> anyhow::Result<Invite> {
-        match (&self.invite, &self.invite_file) {
-            (None, Some(path)) => {
-                read_invite(path).with_context(|| format!("cannot use the invite file {path:?}"))
-            }
-            (Some(_), Some(_)) => anyhow::bail!("both an invite and an invite file are given; leave one out"),
-            (text, None) => Ok(text.as_deref().unwrap_or_default().parse()?),
-        }
-    }
-
     fn settings(&self) -> Settings {
-        let mut settings =
-            Settings::named(self.name.clone().unwrap_or_else(|| default_name(self.relay_only)));
+        let mut settings = Settings::named(self.joining.name(self.relay_only));
         settings.profile.relay = self.relay_only;
         settings.sealing = if self.require_e2ee { Sealing::Required } else { Sealing::Preferred };
         settings.input = if self.relay_only { Input::Line } else { self.sound.input() };
@@ -212,20 +189,4 @@ impl Args {
         } = self.methods;
         settings
     }
-}
-
-fn read_invite(path: &Path) -> anyhow::Result<Invite> {
-    let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(INVITE_FILE_BYTES).read_to_end(&mut bytes));
-    read.map_err(|cause| anyhow::anyhow!("{cause}; check its name and who may read it"))?;
-    Ok(String::from_utf8_lossy(&bytes).parse()?)
-}
-
-fn default_name(relay: bool) -> DisplayName {
-    let variable = |name| std::env::var(name).ok();
-    let login = variable("USER").or(variable("USERNAME")).filter(|_| !relay);
-    let host = gethostname::gethostname().into_string().ok();
-    let fallback = if relay { "relay" } else { "guest" };
-    let mut names = [login, host, Some(fallback.into())].into_iter().flatten();
-    names.find_map(|name| name.parse().ok()).expect("the fallback is a name")
 }

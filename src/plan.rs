@@ -38,7 +38,11 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let Matrix { sites, delay_ms } = read(&args)?;
-    let plan = MatrixPlan::new(args.planner, &delay_ms, args.fan_out);
+    let bar = crate::progress_bar(sites.len() as u64);
+    let plan = MatrixPlan::with_progress(args.planner, &delay_ms, args.fan_out, |done| {
+        bar.set_position(done as u64)
+    });
+    bar.finish_and_clear();
     let shown: Vec<_> = sites.iter().map(|site| printable(site)).collect();
     let text = match args {
         Args { json: true, .. } => to_json(&args, &plan, &sites).to_string(),
@@ -126,10 +130,14 @@ fn to_table(args: &Args, plan: &MatrixPlan, sites: &[String]) -> String {
     for (speaker, name) in sites.iter().enumerate() {
         let Delays { worst_ms, mean_ms } = plan.delays_from(speaker);
         let mut lead = [name.clone(), format!("{worst_ms:.0} ms"), format!("{mean_ms:.0} ms")];
+        let mut children = vec![Vec::new(); sites.len()];
+        for site in 0..sites.len() {
+            plan.upstream(speaker, site).inspect(|&sender| children[sender].push(site));
+        }
         let mut senders = std::collections::VecDeque::from([speaker]);
         while let Some(sender) = senders.pop_front() {
-            senders.extend(plan.downstream(speaker, sender));
-            let to: Vec<_> = plan.downstream(speaker, sender).map(|site| sites[site].as_str()).collect();
+            senders.extend(&children[sender]);
+            let to: Vec<_> = children[sender].iter().map(|&site| sites[site].as_str()).collect();
             if !to.is_empty() {
                 table.add_row(
                     std::mem::take(&mut lead).into_iter().chain([sites[sender].clone(), to.join(", ")]),

@@ -25,6 +25,7 @@ mod system {
     mod nat;
     mod plan;
     mod redis;
+    mod relay;
     mod released;
     mod report;
     mod restarts;

@@ -9,6 +9,7 @@ mod machine;
 mod meeting_policy;
 mod outbox;
 pub mod planner;
+mod relays;
 mod room;
 pub mod runtime;
 pub mod snapshot;

@@ -52,7 +52,7 @@ impl Policy {
 
     pub(crate) fn entry(&self, person: Ban, role: Role) -> Entry {
         match &self.lock {
-            _ if self.is_host(person, role) => Entry::Open,
+            _ if self.is_host(person, role) || role == Role::Relay => Entry::Open,
             Some(insiders) if !insiders.contains(&person) => Entry::Locked,
             _ if role == Role::Lobby && !self.admitted.contains(&person) => Entry::Lobby,
             _ => Entry::Open,

@@ -84,6 +84,11 @@ impl Outbox {
         self.send(connection, CoordinatorMessage::Dismissed(why));
     }
 
+    /// Tells a relay that its work in a room is done. That is no refusal, and is not counted as one.
+    pub(crate) fn release(&mut self, connection: Connection) {
+        self.send(connection, ToNode::Refused(Refusal::RoomClosed));
+    }
+
     pub(crate) fn close(&mut self, connection: Connection, why: Option<Refusal>) {
         if let Some(refusal) = why {
             self.counters.count(&refusal);

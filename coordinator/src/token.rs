@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 /// Longer than a relay is likely to stay on one connection. Each admission renews it.
 const PASS_LIFE: Span = Span::secs(365 * 24 * 3600);
+const RELAY_TOKEN_LIFE: Span = Span::secs(60);
 /// The length of an HMAC-SHA-256.
 const TAG_BYTES: usize = 32;
 
@@ -63,6 +64,10 @@ enum Holder {
         invite: Ban,
         role: Role,
     },
+    /// The regional relay that enrolled by this invite, under any key.
+    Relay {
+        invite: Ban,
+    },
 }
 
 impl Secret {
@@ -82,6 +87,15 @@ impl Secret {
             role => Holder::AnybodyAs { serial, role },
         };
         self.sign(&Claims { holder, room: room.clone(), expires })
+    }
+
+    /// What lets a regional relay into one room, for as long as a join may take.
+    pub(crate) fn relay_token(&self, room: &Name, invite: Ban, wall: Span) -> Token {
+        self.sign(&Claims {
+            holder: Holder::Relay { invite },
+            room: room.clone(),
+            expires: Some(wall + RELAY_TOKEN_LIFE),
+        })
     }
 
     pub(crate) fn pass(&self, grant: &Grant, key: PublicKey, wall: Span) -> Token {
@@ -113,9 +127,12 @@ impl Secret {
             Holder::AnybodyAs { role, .. } => (None, itself, role),
             Holder::Only { key, invite } => (Some(key), invite, Role::Participant),
             Holder::OnlyAs { key, invite, role } => (Some(key), invite, role),
+            Holder::Relay { invite } => (None, invite, Role::Relay),
         };
         match owner {
-            None if bans.contains(&invite) => Err(Refusal::Withdrawn),
+            _ if (owner.is_none() || role == Role::Relay) && bans.contains(&invite) => {
+                Err(Refusal::Withdrawn)
+            }
             Some(owner) if owner != key => Err(Refusal::Invalid),
             _ => Ok(Grant { room, role, invite }),
         }

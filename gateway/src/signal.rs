@@ -20,6 +20,8 @@ pub(crate) const MESSAGE_BYTES: usize = 32 * 1024;
 #[derive(Debug, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub(crate) enum FromPage {
+    /// Any number may come first, by which a page finds its nearest gateway. Each is answered with [`ToPage::Pong`].
+    Ping,
     /// The first message. It is answered with [`ToPage::Invited`].
     Hello(Hello),
     /// The second.
@@ -83,8 +85,11 @@ pub(crate) struct Offer {
 #[derive(Debug, PartialEq, Serialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub(crate) enum ToPage {
+    Pong,
     Invited {
         room: Name,
+        /// The WebSockets of other gateways, which may be nearer.
+        gateways: Vec<String>,
     },
     Answer(Answer),
     /// What lets this tab back in after the link has expired.

@@ -135,6 +135,8 @@ pub enum Request {
     Hand(bool),
     /// Act as a host. It does nothing unless the node is one.
     Host(HostAction),
+    /// Have the coordinator move speech off this relay, and then send it away.
+    Drain,
     /// Say goodbye to the coordinator.
     Leave,
 }

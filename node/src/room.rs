@@ -31,6 +31,8 @@ pub(crate) struct Room {
     pub meeting: Meeting,
     /// Whether it is in the lobby.
     pub waiting: bool,
+    /// Whether it is a relay that wants to leave.
+    pub draining: bool,
     /// Whether the list, or a detail of it, has changed since this was last cleared.
     pub has_changed: bool,
     members: BTreeMap<NodeId, Entry>,
@@ -67,6 +69,7 @@ impl Room {
             history: None,
             meeting: Meeting::default(),
             waiting: false,
+            draining: false,
             has_changed: false,
             members: BTreeMap::new(),
             reported: None,

@@ -27,6 +27,10 @@ pub fn encode<T: Serialize>(message: &T) -> Vec<u8> {
     bincode::serde::encode_to_vec(message, config()).expect("every wire type can be encoded")
 }
 
+pub(crate) fn append<T: Serialize>(message: &T, bytes: &mut Vec<u8>) {
+    bincode::serde::encode_into_std_write(message, bytes, config()).expect("every wire type can be encoded");
+}
+
 /// The message that is exactly these bytes.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
     match decode_prefix(bytes)? {

@@ -23,6 +23,7 @@ pub mod net;
 pub mod packet;
 pub mod plan;
 mod quota;
+pub mod relay;
 mod time;
 mod units;
 mod version;

@@ -9,7 +9,7 @@ pub const NAME_CHARACTERS: usize = 64;
 
 /// The most nodes in a room, relays included.
 pub const ROOM_SIZE: usize = 100;
-/// The most links that a node keeps. Smaller rooms measure every pair.
+/// The most links that a node keeps, besides as many on trial. Smaller rooms measure every pair.
 pub const LINKS: usize = 12;
 /// The most addresses that a node may claim as its own.
 pub const ADDRESSES: usize = 4;

@@ -22,6 +22,8 @@ pub enum Role {
     Host,
     /// They wait until a host lets them in.
     Lobby,
+    /// A regional relay, which enrols with the coordinators and is sent into rooms.
+    Relay,
 }
 
 /// Something that only a host can do. One about somebody who is not there does nothing.

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::control::{ToCoordinator, ToNode};
 use crate::history::{Histories, History};
 use crate::meeting::{Dismissal, HostAction, Meeting};
+use crate::relay::{FromRelay, ToRelay};
 use crate::{DecodeError, DisplayName, NodeId, PublicKey, SealingKey, Version, codec};
 
 const V1_MESSAGE: u8 = 0;
@@ -37,6 +38,8 @@ pub enum NodeMessage {
     Hand(bool),
     /// It is ignored unless the node is a host.
     Host(HostAction),
+    /// A regional relay's, on a stream that belongs to no room.
+    Relay(FromRelay),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
 }
@@ -62,8 +65,17 @@ pub enum CoordinatorMessage {
     Waiting,
     /// The true reason for the refusal that follows.
     Dismissed(Dismissal),
+    /// For a regional relay.
+    Relay(ToRelay),
     /// An extension that this build cannot read. It is ignored.
     Unknown,
+}
+
+impl CoordinatorMessage {
+    /// Whether it lets a node into a room, or enrols a relay.
+    pub fn is_welcome(&self) -> bool {
+        matches!(self, Self::V1(ToNode::Welcome(_)) | Self::Relay(ToRelay::Enrolled))
+    }
 }
 
 /// What protocol 2 adds to a [`Hello`](crate::control::Hello).
@@ -105,6 +117,8 @@ pub struct Presence {
     pub deafened: bool,
     /// Whether it stands for a guest whose own connection is bad.
     pub bad_last_hop: bool,
+    /// Whether it is a relay that wants to leave, once speech has been moved off it.
+    pub draining: bool,
 }
 
 /// What a control connection runs over.

@@ -37,7 +37,45 @@ pub struct Extension {
     pub body: Bytes,
 }
 
+/// What an [`Extension`] says of the probing of a link that carries no speech.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Probing {
+    /// The sender's next packet may take [`Probing::REST`] to come.
+    Resting = 1,
+    /// The sender doubts the link, and asks for probes at the usual rate.
+    Wanted = 2,
+}
+
+impl Probing {
+    /// The time between the probes of a resting link.
+    pub const REST: Span = Span::secs(2);
+
+    /// What a packet's extensions say, if anything.
+    pub fn among(extensions: &[Extension]) -> Option<Self> {
+        [Self::Wanted, Self::Resting]
+            .into_iter()
+            .find(|&said| extensions.iter().any(|each| each.kind == said as u16))
+    }
+}
+
+impl From<Probing> for Extension {
+    fn from(probing: Probing) -> Self {
+        Self { kind: probing as u16, body: Bytes::new() }
+    }
+}
+
 impl Packet {
+    /// Its bytes, and then those of the extensions.
+    pub fn encode_extended(&self, extensions: impl IntoIterator<Item = Extension>) -> Vec<u8> {
+        // Enough for the usual headers, so that nothing is moved as it grows.
+        let mut datagram =
+            Vec::with_capacity(self.frames.iter().map(|frame| 32 + frame.payload.len()).sum::<usize>() + 64);
+        crate::codec::append(self, &mut datagram);
+        extensions.into_iter().for_each(|extension| crate::codec::append(&extension, &mut datagram));
+        datagram
+    }
+
     /// The packet that a datagram starts with, and the extensions that fill the rest.
     pub fn decode_extended(datagram: &[u8]) -> Result<(Self, Vec<Extension>), DecodeError> {
         let ((packet, mut rest), mut extensions) = (crate::codec::decode_prefix(datagram)?, Vec::new());

@@ -4,7 +4,6 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Context;
-use indicatif::{ProgressBar, ProgressStyle};
 use lab::files::ScenarioFile;
 use lab::papers::{Comparison, page};
 
@@ -27,8 +26,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
         args.scenarios.iter().map(|path| ScenarioFile::find(path)).collect::<Result<Vec<_>, _>>()?;
     let comparisons = Comparison::all(&scenarios);
-    let bar = ProgressBar::new(comparisons.iter().map(Comparison::steps).sum());
-    bar.set_style(ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left")?);
+    let bar = crate::progress_bar(comparisons.iter().map(Comparison::steps).sum());
     let findings =
         Vec::from_iter(comparisons.iter().map(|comparison| comparison.hold(|steps| bar.inc(steps))));
     bar.finish_and_clear();

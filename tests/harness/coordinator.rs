@@ -54,21 +54,18 @@ impl Coordinator {
         Self { process, invite, home }
     }
 
-    /// A new invite, from `turnwise invite`.
-    pub(crate) fn invite_to(&self, room: &str) -> Invite {
-        let made = turnwise().args(["invite", "--room", room, "--state-dir"]).arg(self.state_dir()).output();
-        String::from_utf8(made.unwrap().stdout).unwrap().parse().unwrap()
+    /// What `turnwise invite` prints with these flags.
+    pub(crate) fn new_invite(&self, flags: &[&str]) -> String {
+        let made = turnwise().arg("invite").args(flags).arg("--state-dir").arg(self.state_dir()).output();
+        String::from_utf8(made.unwrap().stdout).unwrap().trim().into()
     }
 
-    /// A new link, from `turnwise invite --link` with these flags.
+    pub(crate) fn invite_to(&self, room: &str) -> Invite {
+        self.new_invite(&["--room", room]).parse().unwrap()
+    }
+
     pub(crate) fn link(&self, flags: &[&str]) -> String {
-        let made = turnwise()
-            .args(["invite", "--link"])
-            .args(flags)
-            .arg("--state-dir")
-            .arg(self.state_dir())
-            .output();
-        String::from_utf8(made.unwrap().stdout).unwrap().trim().into()
+        self.new_invite(&[&["--link"], flags].concat())
     }
 
     /// What its invite file holds now.

@@ -4,6 +4,7 @@ mod browser;
 #[cfg(all(feature = "devices", target_os = "linux"))]
 mod card;
 mod coordinator;
+mod frames;
 #[cfg(all(feature = "devices", target_os = "linux"))]
 mod guest;
 mod http;
@@ -12,6 +13,7 @@ mod namespace;
 mod participant;
 mod process;
 mod puppet;
+mod relay;
 mod softphone;
 mod tmux;
 mod tones;
@@ -25,6 +27,7 @@ pub(crate) use browser::{Brand, Browser};
 #[cfg(all(feature = "devices", target_os = "linux"))]
 pub(crate) use card::Card;
 pub(crate) use coordinator::Coordinator;
+pub(crate) use frames::Frames;
 #[cfg(all(feature = "devices", target_os = "linux"))]
 pub(crate) use guest::{Guest, coordinator_for_guests};
 pub(crate) use http::{Response, request};
@@ -33,6 +36,7 @@ pub(crate) use namespace::Namespace;
 pub(crate) use participant::{Participant, hear_each_other, node};
 pub(crate) use process::{Process, failure, turnwise};
 pub(crate) use puppet::Puppet;
+pub(crate) use relay::Relay;
 pub(crate) use softphone::{Signalling, Softphone};
 pub(crate) use tmux::Tmux;
 pub(crate) use tones::{Ear, beep};
@@ -75,6 +79,13 @@ pub(crate) fn shell(script: &str) -> String {
 /// Whether there is such a program.
 pub(crate) fn is_installed(program: &str) -> bool {
     Command::new(program).arg("--version").output().is_ok()
+}
+
+/// A port on loopback that was free a moment ago, for a program that cannot be told to choose one.
+pub(crate) fn free_port() -> u16 {
+    // Below the ports that the system hands out, so that no other test's socket takes it meanwhile.
+    let is_free = |port: &u16| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok();
+    std::iter::repeat_with(|| fastrand::u16(20_000..30_000)).find(is_free).unwrap()
 }
 
 /// The status and the body of a GET.

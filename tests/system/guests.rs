@@ -270,3 +270,43 @@ async fn the_gateway_can_decode_a_guests_speech_only_when_sealing_is_off() {
         assert_eq!((0..50).any(recovers), !sealed);
     }
 }
+
+#[test]
+fn a_guest_lands_on_the_nearest_gateway_and_there_outlives_the_coordinator() {
+    let Some(mut coordinator) = coordinator_for_guests() else { return };
+    // A proxy that takes its time stands for the way to the far relay.
+    let (slow, far_port) = (std::net::TcpListener::bind("127.0.0.1:7403").unwrap(), 7402);
+    std::thread::spawn(move || {
+        for near in slow.incoming().map(Result::unwrap) {
+            let far = std::net::TcpStream::connect(("127.0.0.1", far_port)).unwrap();
+            for (mut from, mut to) in [(near.try_clone().unwrap(), far.try_clone().unwrap()), (far, near)] {
+                std::thread::spawn(move || {
+                    let mut bytes = [0; 4096];
+                    while let Ok(length @ 1..) = std::io::Read::read(&mut from, &mut bytes) {
+                        std::thread::sleep(std::time::Duration::from_millis(100));
+                        std::io::Write::write_all(&mut to, &bytes[..length]).ok();
+                    }
+                });
+            }
+        }
+    });
+    let relays = [("far", far_port, 7403), ("near", 7401, 7401)].map(|(name, port, web)| {
+        let (listen, public) =
+            (format!("--listen=0.0.0.0:{port}"), format!("--public-address=203.0.113.1:{port}"));
+        Relay::enrol(&coordinator, name, &[&listen, &public, &format!("--web-url=http://localhost:{web}")])
+    });
+    let link = coordinator.link(&[]);
+    let (node, guest) = (join_node(turnwise(), &link, "Lagos"), Guest::start(Chromium));
+    // On a busy machine, the coordinator's own gateway may by chance answer sooner than the near relay's.
+    wait_for("the guest to land on a relay", || {
+        guest.knock(&link, "Ada", "#join");
+        guest.is_on("#during");
+        assert_eq!(relays[0].metric("guests"), 0.0);
+        (relays[1].metric("guests") > 0.0).then_some(())
+    });
+    hear_each_other(&guest, &node);
+    coordinator.process.kill();
+    node.process.logged("lost the coordinator");
+    hear_each_other(&guest, &node);
+    assert_eq!(guest.browser.texts("#trouble"), [""]);
+}

@@ -9,7 +9,8 @@ use proto::invite::Invite;
 use tempfile::TempDir;
 
 use crate::harness::{
-    Coordinator, Participant, Process, Puppet, can_run, is_installed, metric, turnwise, wait_for,
+    Coordinator, Frames, Participant, Process, Puppet, can_run, failure, free_port, is_installed, metric,
+    shell, turnwise, wait_for,
 };
 
 const PARTICIPANTS: &str = "turnwise_participants";
@@ -38,14 +39,28 @@ impl Redis {
         process
     }
 
-    /// Two coordinators, each with a copy of one key in a state directory of its own.
     fn coordinators(&self) -> [Coordinator; 2] {
-        let url = format!("--redis=unix://{}/socket", self.home.path().display());
-        let flags = ["--listen=127.0.0.1:0", &url];
-        let first = Coordinator::start_with(turnwise(), &flags);
-        let second = first.twin(&flags);
-        [first, second]
+        coordinators(&format!("unix://{}/socket", self.home.path().display()))
     }
+}
+
+/// Two coordinators, each with a copy of one key in a state directory of its own.
+fn coordinators(redis: &str) -> [Coordinator; 2] {
+    let flags = ["--listen=127.0.0.1:0", "--redis", redis];
+    let first = Coordinator::start_with(turnwise(), &flags);
+    let second = first.twin(&flags);
+    [first, second]
+}
+
+/// Starts a Redis or a Sentinel on a port, with these lines of configuration.
+fn serve(home: &TempDir, port: u16, settings: &str, flags: &[&str]) -> Process {
+    let file = home.path().join(format!("{port}.conf"));
+    fs::write(&file, format!("bind 127.0.0.1\nport {port}\n{settings}\n")).unwrap();
+    let mut command = Command::new("redis-server");
+    let process =
+        Process::spawn("redis", command.arg(file).args(flags).current_dir(home).stdout(Stdio::null()));
+    wait_for("Redis", || std::net::TcpStream::connect(("127.0.0.1", port)).ok());
+    process
 }
 
 fn wait_until(coordinator: &Coordinator, series: &str, value: u8) {
@@ -126,26 +141,8 @@ struct Call {
     before: Frames,
 }
 
-/// Frames are numbered, so any that an outage swallowed count as lost when the next one comes.
-struct Frames {
-    played: f64,
-    lost: f64,
-}
-
-impl Frames {
-    fn of(listener: &Participant) -> Self {
-        let count = |what| {
-            metric(listener.http(), &format!("turnwise_node_frames_{what}_total{{speaker=\"oslo\"}}"))
-                .unwrap()
-        };
-        // A busy machine makes frames late, which is no coordinator's doing.
-        Self { played: count("played"), lost: count("concealed") - count("late") }
-    }
-}
-
 impl Call {
-    fn start(redis: &Redis) -> Self {
-        let [mut owner, mut spare] = redis.coordinators();
+    fn start([mut owner, mut spare]: [Coordinator; 2]) -> Self {
         let coordinators = [&owner, &spare].map(|each| each.invite.coordinators[0].clone()).into();
         let invite = Invite { coordinators, ..owner.invite.clone() };
         let [oslo, lima] = ["oslo", "lima"].map(|name| Participant::join(&invite, name));
@@ -156,16 +153,23 @@ impl Call {
 
         oslo.talk(true);
         lima.hears_speech(Instant::now());
-        Self { invite, owner, spare, _oslo: oslo, before: Frames::of(&lima), lima }
+        Self { invite, owner, spare, _oslo: oslo, before: Frames::of(&lima, "oslo"), lima }
+    }
+
+    /// Waits until a room can open, and checks that this one is still in one place and whole.
+    async fn has_redis_again(&self) {
+        let back = Instant::now();
+        while refusal(&self.spare.invite_to("other")).await.is_some() {
+            assert!(back.elapsed() < crate::harness::WAIT_LIMIT, "no room opened");
+            tokio::time::sleep(Duration::from_millis(200)).await;
+        }
+        assert_eq!(refusal(&self.spare.invite).await, Some(Refusal::Elsewhere));
+        self.has_lost_no_speech();
     }
 
     #[track_caller]
     fn has_lost_no_speech(&self) {
-        self.lima.hears_speech(Instant::now());
-        // A frame that is concealed counts as lost until it has come late.
-        let whole = |after: &Frames| after.played > self.before.played && after.lost <= self.before.lost;
-        let after = wait_for("every frame to have come", || Some(Frames::of(&self.lima)).filter(whole));
-        println!("{} frames were played", after.played - self.before.played);
+        self.before.assert_none_lost_since(&self.lima);
         assert!(!self.lima.process.log().contains("left"));
     }
 }
@@ -173,7 +177,7 @@ impl Call {
 #[test]
 fn when_a_coordinator_dies_no_speech_is_lost_and_a_newcomer_gets_in() {
     let Some(redis) = Redis::start() else { return };
-    let mut call = Call::start(&redis);
+    let mut call = Call::start(redis.coordinators());
     call.owner.process.kill();
     let killed = Instant::now();
 
@@ -190,7 +194,7 @@ fn when_a_coordinator_dies_no_speech_is_lost_and_a_newcomer_gets_in() {
 #[tokio::test]
 async fn losing_redis_ends_no_call_and_splits_no_room() {
     let Some(mut redis) = Redis::start() else { return };
-    let call = Call::start(&redis);
+    let call = Call::start(redis.coordinators());
     let both = [&call.owner, &call.spare];
     redis.process.kill();
     both.iter().for_each(|each| wait_until(each, "turnwise_redis_up", 0));
@@ -200,11 +204,63 @@ async fn losing_redis_ends_no_call_and_splits_no_room() {
 
     redis.process = Redis::launch(&redis.home);
     both.iter().for_each(|each| wait_until(each, "turnwise_redis_up", 1));
-    let back = Instant::now();
-    while refusal(&call.spare.invite_to("other")).await.is_some() {
-        assert!(back.elapsed() < crate::harness::WAIT_LIMIT, "no room opened");
-        tokio::time::sleep(Duration::from_millis(200)).await;
+    call.has_redis_again().await;
+}
+
+#[tokio::test]
+async fn a_failover_by_sentinel_loses_no_speech_and_splits_no_room() {
+    if !can_run(is_installed("redis-server"), "redis-server") {
+        return;
     }
-    assert_eq!(refusal(&call.spare.invite).await, Some(Refusal::Elsewhere));
-    call.has_lost_no_speech();
+    let (home, [master, replica, sentinel, absent]) =
+        (tempfile::tempdir().unwrap(), [(); 4].map(|()| free_port()));
+    let password = "requirepass s3cret\nmasterauth s3cret\nrepl-diskless-sync-delay 0";
+    let mut first = serve(&home, master, password, &[]);
+    let _second = serve(&home, replica, &format!("{password}\nreplicaof 127.0.0.1 {master}"), &[]);
+    let ask = |port, question| shell(&format!("redis-cli -p {port} {question}"));
+    wait_for("the replica", || {
+        ask(replica, "-a s3cret info").contains("master_link_status:up").then_some(())
+    });
+    let watching = format!(
+        "sentinel monitor calls 127.0.0.1 {master} 1\nsentinel auth-pass calls s3cret\n\
+         sentinel down-after-milliseconds calls 2000\nsentinel failover-timeout calls 5000"
+    );
+    let _sentinel = serve(&home, sentinel, &watching, &["--sentinel"]);
+    wait_for("the Sentinel", || {
+        ask(sentinel, "sentinel replicas calls").contains("link-status\nok").then_some(())
+    });
+
+    let call = Call::start(coordinators(&format!(
+        "redis+sentinel://:s3cret@127.0.0.1:{absent},127.0.0.1:{sentinel}/calls"
+    )));
+    first.kill();
+    let killed = Instant::now();
+    [&call.owner, &call.spare].iter().for_each(|each| _ = each.process.logged("Redis is back"));
+    println!("the coordinators had the new master after {:.1?}", killed.elapsed());
+    assert!(ask(replica, "-a s3cret role").starts_with("master"));
+    call.has_redis_again().await;
+}
+
+#[tokio::test]
+async fn redis_over_tls_is_used_only_if_its_certificate_is_trusted() {
+    if !can_run(is_installed("redis-server"), "redis-server") {
+        return;
+    }
+    let (home, [plain, port]) = (tempfile::tempdir().unwrap(), [(); 2].map(|()| free_port()));
+    let made = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    fs::write(home.path().join("cert.pem"), made.cert.pem()).unwrap();
+    fs::write(home.path().join("key.pem"), made.signing_key.serialize_pem()).unwrap();
+    let tls = format!("tls-port {port}\ntls-cert-file cert.pem\ntls-key-file key.pem\ntls-auth-clients no");
+    let _redis = serve(&home, plain, &tls, &[]);
+    let flags = ["--listen=127.0.0.1:0", &format!("--redis=rediss://localhost:{port}")];
+    assert!(
+        failure(turnwise().arg("coordinator").args(flags).arg("--state-dir").arg(home.path().join("state")))
+            .contains("certificate")
+    );
+
+    let mut trusting = turnwise();
+    trusting.env("SSL_CERT_FILE", home.path().join("cert.pem"));
+    let coordinator = Coordinator::start_with(trusting, &flags);
+    let _oslo = Puppet::join(&coordinator.invite, "oslo").await;
+    assert!(shell(&format!("redis-cli -p {plain} keys '*'")).contains(":room:main"));
 }

@@ -1,7 +1,7 @@
 //! Letting nodes in, having them wait, and turning them away.
 
 use proto::control::{Hello, Refusal, Token};
-use proto::meeting::Dismissal;
+use proto::meeting::{Dismissal, Role};
 use proto::{Name, PublicKey, Time};
 use tracing::{debug, info};
 
@@ -9,6 +9,7 @@ use super::{Coordinator, Settings, Stage};
 use crate::meeting_policy::Entry;
 use crate::outbox::{Connection, Output};
 use crate::room::{JoinRequest, Peer, Room};
+use crate::token::Ban;
 
 impl Coordinator {
     /// The room that a token would let the holder of `key` into.
@@ -23,6 +24,11 @@ impl Coordinator {
         let Settings { planner, ref secret, max_rooms } = self.settings;
         let wall = now - self.epoch;
         let grant = secret.check(&hello.token, peer.key, wall, self.bans.in_force())?;
+        // A relay comes only where it is sent, and never gets the keys to speech.
+        if grant.role == Role::Relay && (!hello.profile.relay || grant.invite == Ban::of_invite(&hello.token))
+        {
+            return Err(Refusal::Invalid);
+        }
         let (room, pass) = (grant.room.clone(), secret.pass(&grant, peer.key, wall));
         if self.rooms.len() >= max_rooms && !self.rooms.contains_key(&room) {
             return Err(Refusal::TooManyRooms);
@@ -91,6 +97,7 @@ impl Coordinator {
                     room.leave_lobby(|request| request.connection == connection)
                 });
             }
+            Some(Stage::Enrolled) => {}
             _ => return,
         }
         self.out.close(connection, why);

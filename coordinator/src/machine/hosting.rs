@@ -2,7 +2,7 @@
 
 use proto::control::Refusal;
 use proto::limits::ROOM_SIZE;
-use proto::meeting::{Dismissal, HostAction, Meeting, Ticket};
+use proto::meeting::{Dismissal, HostAction, Meeting, Role, Ticket};
 use proto::{Name, NodeId, Time};
 use tracing::info;
 
@@ -82,7 +82,8 @@ impl Coordinator {
             room: Some(room.clone()),
             name: Some(seat.member.profile.name.clone()),
             key: seat.person,
-            invite: seat.invite,
+            // A regional relay's invite is the whole deployment's, and not for one room's host to withdraw.
+            invite: if seat.role == Role::Relay { seat.person } else { seat.invite },
             lifted: false,
         };
         self.bans.merge([], [removal]);

@@ -1,6 +1,7 @@
 //! The coordinator's state machine: it admits connections, and hands their messages to their rooms.
 
 mod admission;
+mod enrolment;
 mod hosting;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ use bytes::Bytes;
 use proto::control::{Refusal, ToCoordinator};
 use proto::message::{Introduction, NodeMessage};
 use proto::{Name, NodeId, Quota, Span, Time};
+use tracing::info;
 
 use crate::Secret;
 use crate::bans::BanList;
@@ -18,6 +20,7 @@ use crate::counters::Counters;
 use crate::meeting_policy::Policies;
 use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::Planner;
+use crate::relays::Relays;
 use crate::room::{Peer, Room};
 use crate::snapshot::{self, Headcount};
 
@@ -57,6 +60,8 @@ enum Stage {
         room: Name,
         id: NodeId,
     },
+    /// It is a regional relay's.
+    Enrolled,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -80,6 +85,7 @@ pub struct Coordinator {
     timers: BTreeSet<(Time, Timer)>,
     pub(crate) bans: BanList,
     pub(crate) policies: Policies,
+    pub(crate) relays: Relays,
     refusal_log: Quota,
     out: Outbox,
 }
@@ -95,6 +101,7 @@ impl Coordinator {
             timers: BTreeSet::new(),
             bans: BanList::default(),
             policies: Policies::default(),
+            relays: Relays::default(),
             refusal_log: REFUSAL_LOG,
             out: Outbox::default(),
         }
@@ -109,7 +116,7 @@ impl Coordinator {
     pub fn handle_peer(&mut self, now: Time, connection: Connection, peer: Peer) {
         if let Some((room, id)) = self.seat_of(connection) {
             self.in_room(now, &room, |room, out| room.relocate(now, id, peer.address, out));
-        } else if self.lobby_of(connection).is_none()
+        } else if matches!(self.stages.get(&connection), None | Some(Stage::Pending(..)))
             && self.stages.insert(connection, Stage::Pending(peer, Introduction::default())).is_none()
         {
             self.timers.insert((now + HELLO_TIMEOUT, Timer::Hello(connection)));
@@ -124,6 +131,7 @@ impl Coordinator {
         }
         match (self.seat_of(connection), message) {
             (_, NodeMessage::V1(message)) => self.handle_v1(now, connection, message),
+            (_, NodeMessage::Relay(message)) => self.handle_relay(now, connection, message),
             (Some((room, id)), NodeMessage::Presence(presence)) => {
                 self.in_room(now, &room, |room, out| room.set_presence(now, id, presence, out));
             }
@@ -156,6 +164,7 @@ impl Coordinator {
             }
             (Some((room, id)), ToCoordinator::Report(report)) => {
                 self.in_room(now, &room, |room, out| room.report(now, id, report, out));
+                self.review_relays(now, &room);
             }
             (Some((room, id)), ToCoordinator::Bye) => {
                 self.in_room(now, &room, |room, out| room.remove_member(now, id, None, out));
@@ -176,7 +185,10 @@ impl Coordinator {
             Some(Stage::Waiting(room)) => self.in_room(now, &room, |room, _| {
                 _ = room.leave_lobby(|request| request.connection == connection)
             }),
-            _ => None,
+            _ => self
+                .relays
+                .remove(connection)
+                .map(|relay| info!(name = relay.name.as_str(), "a relay has gone")),
         };
     }
 
@@ -201,7 +213,9 @@ impl Coordinator {
         }
         for (_, timer) in due {
             match timer {
-                Timer::Hello(connection) if self.lobby_of(connection).is_none() => {
+                Timer::Hello(connection)
+                    if matches!(self.stages.get(&connection), Some(Stage::Pending(..))) =>
+                {
                     self.close_pending(now, connection, None)
                 }
                 Timer::Hello(_) => {}
@@ -299,6 +313,7 @@ impl Coordinator {
     fn forget_closed(&mut self) {
         for connection in self.out.closed.drain(..) {
             self.stages.remove(&connection);
+            self.relays.remove(connection);
         }
     }
 }

@@ -4,6 +4,8 @@
 //! As published, they know no upload budget. Where one needs a link that does not exist, the listener
 //! is reached by the cheapest path that does.
 
+use std::collections::BTreeMap;
+
 use proto::Span;
 
 use super::FAN_OUT;
@@ -83,18 +85,25 @@ impl<'a> Parents<'a> {
     /// The worst cost is Huang's ME2ED. Only paths through the parents count as reaching anybody.
     fn score(&self) -> Score {
         let network = self.network;
-        let homed: Vec<_> = network.speakers().filter_map(|site| Some((site, self.home[site]?))).collect();
+        let mut groups: BTreeMap<usize, Group> = BTreeMap::new();
+        for (site, home) in network.speakers().filter_map(|site| Some((site, self.home[site]?))) {
+            groups.entry(home).or_default().add(network.cost(site, home), network.cost(home, site));
+        }
         let speakers = network.speakers().count();
         let mut score = Score { unreached: speakers * speakers.saturating_sub(1), ..Score::default() };
-        for &(listener, far) in &homed {
-            let down = network.cost(far, listener);
-            for &(speaker, near) in &homed {
-                let cost = network.cost(speaker, near) + network.cost(near, far) + down;
-                if speaker != listener && cost < UNREACHABLE {
-                    score.unreached -= 1;
-                    score.worst = score.worst.max(cost);
-                    score.total += cost;
-                }
+        for ((&near, from), (&far, to)) in
+            groups.iter().flat_map(|from| groups.iter().map(move |to| (from, to)))
+        {
+            // Within a group, nobody sends to themselves.
+            let (own, between) = (i64::from(near == far), network.cost(near, far));
+            let pairs = from.size * (to.size - own);
+            if pairs > 0 && between < UNREACHABLE {
+                score.unreached -= pairs as usize;
+                score.total +=
+                    from.total_up * (to.size - own) + between * pairs + to.total_down * (from.size - own);
+                let worst =
+                    if near == far { from.worst_within } else { from.worst_up + between + to.worst_down };
+                score.worst = score.worst.max(worst);
             }
         }
         score
@@ -116,5 +125,27 @@ impl<'a> Parents<'a> {
             }
         }
         tree.completed(self.network).pruned(self.network)
+    }
+}
+
+/// The sites that hang from one parent, summed up by their costs up to it and down from it.
+#[derive(Default)]
+struct Group {
+    size: i64,
+    total_up: Cost,
+    total_down: Cost,
+    worst_up: Cost,
+    worst_down: Cost,
+    worst_within: Cost,
+}
+
+impl Group {
+    fn add(&mut self, up: Cost, down: Cost) {
+        if self.size > 0 {
+            self.worst_within = self.worst_within.max(up + self.worst_down).max(self.worst_up + down);
+        }
+        (self.size, self.total_up, self.total_down) =
+            (self.size + 1, self.total_up + up, self.total_down + down);
+        (self.worst_up, self.worst_down) = (self.worst_up.max(up), self.worst_down.max(down));
     }
 }

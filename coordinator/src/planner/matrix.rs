@@ -1,14 +1,17 @@
 //! Planning on a bare table of delays, with no jitter, loss or relays.
 
-use petgraph::algo::dijkstra;
+use std::collections::BTreeMap;
+
 use petgraph::dot::Dot;
 use petgraph::graph::{DiGraph, NodeIndex};
 use proto::Span;
 use proto::control::SecondPaths;
+use proto::limits::ROOM_SIZE;
 
-use super::Planner;
+use super::distances::Distances;
 use super::network::{Link, Network, Role};
 use super::tree::Tree;
+use super::{Planner, partition};
 
 /// The worst and the mean of some delays from speakers to listeners.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,12 +45,32 @@ impl MatrixPlan {
     /// `fan_out` is the most copies of one speaker's frame that a site may send. Only [`Planner::Trees`]
     /// heeds it, and only as far as everybody can still be reached.
     pub fn new(planner: Planner, delay_ms: &[Vec<Option<f64>>], fan_out: usize) -> Self {
+        Self::with_progress(planner, delay_ms, fan_out, |_| {})
+    }
+
+    /// The same, telling `progress` how many speakers have their trees, where that takes long.
+    pub fn with_progress(
+        planner: Planner,
+        delay_ms: &[Vec<Option<f64>>],
+        fan_out: usize,
+        mut progress: impl FnMut(usize),
+    ) -> Self {
         let role = Role { relay: false, fan_out, second_paths: SecondPaths::Never };
         let network = Network::new(vec![role; delay_ms.len()], |from, to| {
             let delay_ms = delay_ms[from].get(to)?.filter(|delay| delay.is_finite())?;
             Some(Link { delay: Span::from_ms(delay_ms), ..Link::default() })
         });
-        Self { trees: planner.plan(&network), network }
+        if planner != Planner::Trees || network.size() <= ROOM_SIZE {
+            return Self { trees: planner.plan(&network), network };
+        }
+        let distances = Distances::new(network.size(), |from, to| {
+            network.linked(from, to).then(|| network.cost(from, to) as f64)
+        });
+        let speakers = network.speakers().inspect(|&speaker| progress(speaker));
+        Self {
+            trees: speakers.map(|speaker| partition::tree(&network, &distances, speaker)).collect(),
+            network,
+        }
     }
 
     /// The site from which a listener gets a speaker, if it is reached.
@@ -62,7 +85,12 @@ impl MatrixPlan {
 
     /// The most copies of one speaker's frame that any site sends.
     pub fn most_copies(&self) -> usize {
-        self.pairs().map(|(speaker, site)| self.downstream(speaker, site).count()).max().unwrap_or(0)
+        let most = |tree: &Tree| {
+            let mut copies = vec![0; tree.parent.len()];
+            tree.parent.iter().flatten().for_each(|&parent| copies[parent] += 1);
+            copies.into_iter().max()
+        };
+        self.trees.iter().filter_map(most).max().unwrap_or(0)
     }
 
     /// Each speaker and listener with no path between them.
@@ -83,18 +111,11 @@ impl MatrixPlan {
     /// The delays of the shortest paths, which no plan can beat.
     pub fn bound(&self) -> Delays {
         let network = &self.network;
-        let links = self.pairs().filter(|&(from, to)| network.linked(from, to));
-        let graph = DiGraph::<(), i64, usize>::from_edges(
-            links.map(|(from, to)| (from, to, network.link(from, to).delay.as_micros())),
-        );
-        let from = |speaker| {
-            let shortest = dijkstra(&graph, speaker, None, |link| *link.weight());
-            shortest
-                .into_iter()
-                .filter(move |&(site, _)| site != speaker)
-                .map(|(_, delay)| Span::micros(delay))
-        };
-        graph.node_indices().flat_map(from).collect()
+        let shortest = Distances::new(network.size(), |from, to| {
+            network.linked(from, to).then(|| network.link(from, to).delay.as_micros() as f64)
+        });
+        let paths = self.pairs().filter(|(from, to)| from != to).map(|(from, to)| shortest.from(from)[to]);
+        paths.filter(|micros| micros.is_finite()).map(|micros| Span::micros(micros as i64)).collect()
     }
 
     /// The links in use in Graphviz's DOT language, each labelled with its delay and the speakers on it.
@@ -104,13 +125,15 @@ impl MatrixPlan {
         for site in self.sites() {
             graph.add_node(name(site));
         }
-        for (from, to) in self.pairs() {
-            let speakers: Vec<_> =
-                self.sites().filter(|&speaker| self.upstream(speaker, to) == Some(from)).map(name).collect();
-            if !speakers.is_empty() {
-                let label = format!("{}: {}", self.network.link(from, to).delay, speakers.join(", "));
-                graph.add_edge(NodeIndex::new(from), NodeIndex::new(to), label);
+        let mut links: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for (speaker, to) in self.pairs() {
+            if let Some(from) = self.upstream(speaker, to) {
+                links.entry((from, to)).or_default().push(name(speaker));
             }
+        }
+        for ((from, to), speakers) in links {
+            let label = format!("{}: {}", self.network.link(from, to).delay, speakers.join(", "));
+            graph.add_edge(NodeIndex::new(from), NodeIndex::new(to), label);
         }
         Dot::new(&graph).to_string()
     }

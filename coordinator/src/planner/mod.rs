@@ -6,21 +6,27 @@
 //! estimate (smooth, price) -> network -> baselines | search (a tree a speaker) -> second -> fallback -> routes
 //! ```
 //!
-//! `overlay` runs that for a live room and `replan` says when to publish. `neighbours` and `neighbour_search` choose which
-//! links exist at all. `matrix` runs the first half on a table of delays.
+//! `overlay` runs that for a live room and `replan` says when to publish. `neighbours` and `neighbour_search`
+//! choose which links exist at all, the latter with `coordinates` and a `spanner`. `matrix` runs the first half on a
+//! table of delays, with `partition` in place of `search` where that is larger than a room.
 
 mod baselines;
+mod coordinates;
+mod distances;
 mod estimate;
 mod fallback;
 mod matrix;
+mod member;
 mod neighbour_search;
 mod neighbours;
 mod network;
 mod overlay;
+mod partition;
 mod replan;
 mod routes;
 mod search;
 mod second;
+mod spanner;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -29,7 +35,8 @@ use std::fmt;
 use std::str::FromStr;
 
 pub use matrix::{Delays, MatrixPlan};
-pub(crate) use overlay::{Overlay, Site};
+pub(crate) use member::Site;
+pub(crate) use overlay::Overlay;
 
 use network::Network;
 use tree::{Score, Tree};

@@ -1,154 +1,165 @@
-//! The search for better links in a large room: trades those that save little for ones that promise more.
+//! The search for better links in a large room, by where its members are and which of them speak.
 //!
-//! The delay of a link that does not exist is guessed from coordinates: points are moved until their
-//! distances match the measured delays, as springs would move them. No pair is tried twice, and a trade
-//! must promise twice what it gives up, so the trading comes to an end.
+//! It goes in rounds. Each keeps the working links that shorten the room's paths most, and puts as many more on trial,
+//! by what network coordinates promise of them. The next round knows their true delays. After a join, only the joiner's
+//! links are tried. Now and then, and when somebody begins to speak, anybody's are, if that promises the room enough.
+//! No pair is tried twice for the same speakers, so the search comes to an end.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use proto::limits::LINKS;
-use proto::{NodeId, Span};
+use proto::{NodeId, Span, Time};
 
-use super::neighbours::{Neighbours, Use};
-use super::network::{Cost, HOP, Network};
-use super::tree::{Layout, Tree};
+use super::coordinates::Coordinates;
+use super::neighbours::Neighbours;
+use super::network::{HOP, Network};
+use super::spanner::{Candidate, Spanner};
 
-/// Three for the globe, and one for routes that do not follow it.
-const DIMENSIONS: usize = 4;
-/// How many times each spring pulls. The error stops falling well before this.
-const SWEEPS: u32 = 200;
-/// A new link must save the listeners of its two ends this much each, on average.
-const WORTHWHILE: Cost = Span::ms(2).as_micros();
-/// What a site out of reach counts as.
-const FAR: Cost = Span::secs(2).as_micros();
+/// How long new links get to come up and be reported: a handshake and three trips of the longest path.
+const ROUND: Span = Span::ms(1500);
+/// How many rounds of trials follow a join.
+const ROUNDS: u32 = 4;
+/// The time between later searches, and the least that a new speaker shortens it to.
+const PERIOD: Span = Span::secs(60);
+const SPEAKER_PERIOD: Span = Span::secs(15);
+/// How long somebody counts as a speaker.
+const SPEAKER_MEMORY: Span = Span::secs(600);
+/// A trial must promise to take this many ms off the paths of an average member, in all.
+const WORTHWHILE_MS: f64 = 4.0;
+/// The trials of a search that no join has caused must promise to take this share off the room's paths.
+const WORTHWHILE_SHARE: f64 = 0.005;
+
+type Pair = (NodeId, NodeId);
 
 #[derive(Debug, Default)]
 pub(super) struct NeighbourSearch {
-    /// The pairs that it has linked or parted, each both ways round.
-    tried: BTreeSet<(NodeId, NodeId)>,
+    /// The latest cost in ms of each pair that has had a working link. The lower id comes first.
+    measured: BTreeMap<Pair, f64>,
+    tried: BTreeSet<Pair>,
+    on_trial: BTreeSet<Pair>,
+    spoke: BTreeMap<NodeId, Time>,
+    /// For each node whose links are being chosen, how many more rounds of trials it gets.
+    rounds_left: BTreeMap<NodeId, u32>,
+    has_new_speaker: bool,
+    searched: Time,
+    pub due: Time,
 }
 
 impl NeighbourSearch {
-    pub(super) fn has_tried(&self, a: NodeId, b: NodeId) -> bool {
-        self.tried.contains(&(a, b))
+    pub(super) fn is_on_trial(&self, a: NodeId, b: NodeId) -> bool {
+        self.on_trial.contains(&(a.min(b), a.max(b)))
+    }
+
+    /// Somebody has been given links at random.
+    pub(super) fn hurry(&mut self, now: Time, id: NodeId) {
+        self.rounds_left.insert(id, ROUNDS);
+        self.due = now + ROUND;
+    }
+
+    /// Whether the next round has no cause but that time has passed.
+    pub(super) fn is_routine(&self) -> bool {
+        self.is_at_rest() && !self.has_new_speaker
+    }
+
+    fn is_at_rest(&self) -> bool {
+        self.rounds_left.is_empty() && self.on_trial.is_empty()
+    }
+
+    pub(super) fn put_off_routine(&mut self, now: Time) {
+        if self.is_routine() {
+            (self.searched, self.due) = (now, now + PERIOD);
+        }
+    }
+
+    pub(super) fn is_speaker(&self, now: Time, id: NodeId) -> bool {
+        self.spoke.get(&id).is_some_and(|&at| now - at <= SPEAKER_MEMORY)
+    }
+
+    pub(super) fn note_speech(&mut self, now: Time, id: NodeId) {
+        let is_new = !self.is_speaker(now, id);
+        self.spoke.insert(id, now);
+        if is_new {
+            self.has_new_speaker = true;
+            self.due = self.due.min(now.max(self.searched + SPEAKER_PERIOD));
+        }
     }
 
     pub(super) fn forget(&mut self, id: NodeId) {
-        self.tried.retain(|&(a, b)| a != id && b != id);
+        let stays = |&(a, b): &Pair| a != id && b != id;
+        self.measured.retain(|pair, _| stays(pair));
+        self.tried.retain(stays);
+        self.on_trial.retain(stays);
+        self.spoke.remove(&id);
+        self.rounds_left.remove(&id);
     }
 
-    /// Makes at most one trade at each node, and says whether it made any.
-    pub(super) fn trade(
+    /// Holds a round, and says whether it changed any link.
+    pub(super) fn round(
         &mut self,
+        now: Time,
         network: &Network,
         ids: &[NodeId],
         neighbours: &mut Neighbours,
-        uses: Use,
     ) -> bool {
-        let map = Map::new(network);
-        let mut promises: Vec<_> = (0..ids.len())
-            .flat_map(|a| (0..a).map(move |b| (a, b)))
-            .filter(|&(a, b)| !neighbours.of(ids[a]).contains(&ids[b]) && !self.has_tried(ids[a], ids[b]))
-            .map(|(a, b)| (map.promise(a, b) + map.promise(b, a) - WORTHWHILE * ids.len() as Cost, a, b))
-            .filter(|&(promise, ..)| promise > 0)
-            .collect();
-        promises.sort_unstable();
-        let cheapest: Vec<_> = (0..ids.len())
-            .map(|site| {
-                let others = neighbours.of(ids[site]).iter().filter_map(|id| ids.binary_search(id).ok());
-                others.map(|other| (map.worth(site, other) + map.worth(other, site), site, other)).min()
-            })
-            .collect();
+        let pair = |(a, b): (usize, usize)| (ids[a], ids[b]);
+        let pairs = || (0..ids.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
+        let cost_ms = |a, b| Span::micros((network.cost(a, b) + network.cost(b, a)) / 2).as_ms();
+        let mut working: Vec<Candidate> =
+            pairs().filter(|&(a, b)| network.linked(a, b)).map(|(a, b)| (a, b, cost_ms(a, b))).collect();
+        self.measured.extend(working.iter().map(|&(a, b, cost)| (pair((a, b)), cost)));
 
-        let mut busy = vec![false; ids.len()];
-        for (promise, a, b) in promises.into_iter().rev() {
-            let full = [a, b].into_iter().filter(|&end| neighbours.of(ids[end]).len() >= LINKS);
-            let parted: Vec<_> = full.filter_map(|end| cheapest[end]).collect();
-            let price: Cost = parted.iter().map(|&(worth, ..)| worth).sum();
-            if busy[a] || busy[b] || promise <= 2 * price || parted.iter().any(|&(.., other)| busy[other]) {
-                continue;
-            }
-            for (_, end, other) in parted {
-                if neighbours.can_spare(ids[end], ids[other], uses) {
-                    neighbours.unlink(ids[end], ids[other]);
-                    self.remember(ids[end], ids[other]);
-                    (busy[end], busy[other]) = (true, true);
-                }
-            }
-            if [a, b].iter().all(|&end| neighbours.of(ids[end]).len() < LINKS) {
-                neighbours.link(ids[a], ids[b]);
-                self.remember(ids[a], ids[b]);
-                (busy[a], busy[b]) = (true, true);
-            }
+        let weights = self.weights(now, network, ids);
+        let mut spanner = Spanner::new(&weights);
+        let mut links = spanner.connect(&mut working, LINKS);
+        links.extend(spanner.grow(&working, LINKS, 0.0));
+        let mut links: BTreeSet<_> = links.into_iter().map(|(a, b, _)| pair((a, b))).collect();
+        // A node with few links that work may be in an outage, or slow to connect. It keeps the others too.
+        let is_needy = |site: usize| network.peers(site).len() < LINKS / 2;
+        let pending =
+            pairs().filter(|&(a, b)| (is_needy(a) || is_needy(b)) && !network.linked(a, b)).map(pair);
+        links.extend(pending.filter(|&(a, b)| neighbours.of(a).contains(&b) && !self.is_on_trial(a, b)));
+        let is_general = self.is_at_rest();
+        if is_general && std::mem::take(&mut self.has_new_speaker) {
+            self.tried.clear();
         }
-        busy.contains(&true)
+        self.tried.extend(neighbours.pairs());
+
+        let before = spanner.total();
+        let is_open = |site: usize| is_general || self.rounds_left.contains_key(&ids[site]);
+        let untried =
+            pairs().filter(|&(a, b)| (is_open(a) || is_open(b)) && !self.tried.contains(&pair((a, b))));
+        spanner.degrees.fill(0);
+        let mut trials = spanner.grow(&self.estimate(ids, untried), LINKS, WORTHWHILE_MS / ids.len() as f64);
+        trials.retain(|_| !is_general || spanner.total() < before * (1.0 - WORTHWHILE_SHARE));
+        self.on_trial = trials.into_iter().map(|(a, b, _)| pair((a, b))).collect();
+        self.rounds_left.values_mut().for_each(|rounds| *rounds -= 1);
+        self.rounds_left.retain(|_, rounds| *rounds > 0 && !self.on_trial.is_empty());
+        let rest = if self.has_new_speaker { SPEAKER_PERIOD } else { PERIOD };
+        (self.searched, self.due) = (now, now + if self.on_trial.is_empty() { rest } else { ROUND });
+        links.extend(&self.on_trial);
+        neighbours.replace(&links)
     }
 
-    fn remember(&mut self, a: NodeId, b: NodeId) {
-        self.tried.extend([(a, b), (b, a)]);
-    }
-}
-
-/// How far apart sites are by today's links, and where they seem to stand.
-struct Map<'a> {
-    network: &'a Network,
-    shortest: Vec<Vec<Cost>>,
-    points: Vec<Point>,
-}
-
-impl<'a> Map<'a> {
-    fn new(network: &'a Network) -> Self {
-        let from = |site| {
-            let layout = Layout::new(network, &Tree::bare(network, site).completed(network));
-            layout.places.iter().map(|place| place.cost.min(FAR)).collect()
-        };
-        Self { network, shortest: (0..network.size()).map(from).collect(), points: embed(network) }
-    }
-
-    /// What a link to `to` would take off the paths from `from`, in all.
-    fn promise(&self, from: usize, to: usize) -> Cost {
-        let link = (Span::from_ms(distance(&self.points[from], &self.points[to])) + HOP).as_micros();
-        self.shortest[from]
-            .iter()
-            .zip(&self.shortest[to])
-            .map(|(now, onward)| (now - link - onward).max(0))
-            .sum()
-    }
-
-    /// What losing the link to `to` would add to the paths from `from`, in all.
-    fn worth(&self, from: usize, to: usize) -> Cost {
-        let by = |peer: usize, site: usize| self.network.cost(from, peer) + self.shortest[peer][site];
-        let detour = |site| {
-            let others = self.network.peers(from).iter().filter(|&&peer| peer != to);
-            others.map(|&peer| by(peer, site)).fold(FAR, Cost::min) - self.shortest[from][site]
-        };
-        (0..self.network.size()).filter(|&site| by(to, site) == self.shortest[from][site]).map(detour).sum()
-    }
-}
-
-/// In milliseconds.
-type Point = [f64; DIMENSIONS];
-
-fn distance(a: &Point, b: &Point) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum::<f64>().sqrt()
-}
-
-fn embed(network: &Network) -> Vec<Point> {
-    let mut random = fastrand::Rng::with_seed(0);
-    let mut points: Vec<Point> = (0..network.size()).map(|_| std::array::from_fn(|_| random.f64())).collect();
-    for sweep in 0..SWEEPS {
-        let pull = 0.5 * f64::from(SWEEPS - sweep) / f64::from(SWEEPS);
-        for site in 0..network.size() {
-            for &peer in network.peers(site) {
-                let anchor = points[peer];
-                let apart = distance(&points[site], &anchor).max(1e-3);
-                let stretch = (network.link(site, peer).delay.as_ms() - apart) / apart;
-                points[site]
-                    .iter_mut()
-                    .zip(anchor)
-                    .for_each(|(x, anchor)| *x += pull * stretch * (*x - anchor));
-            }
+    /// Each site's share of the speech, and whether it listens. Those who have spoken share half between them.
+    fn weights(&self, now: Time, network: &Network, ids: &[NodeId]) -> Vec<(f64, f64)> {
+        let speaks = |site: usize| self.is_speaker(now, ids[site]);
+        let (people, speakers) =
+            (network.speakers().count(), network.speakers().filter(|&site| speaks(site)).count());
+        let mut weights = vec![(0.0, 0.0); ids.len()];
+        for site in network.speakers() {
+            let as_speaker = if speaks(site) { 1.0 / speakers as f64 } else { 0.0 };
+            weights[site] = ((1.0 / people as f64 + as_speaker) / if speakers > 0 { 2.0 } else { 1.0 }, 1.0);
         }
+        weights
     }
-    points
+
+    /// What these pairs' links would cost: as measured before, or else by the coordinates.
+    fn estimate(&self, ids: &[NodeId], pairs: impl Iterator<Item = (usize, usize)>) -> Vec<Candidate> {
+        let site = |id: &NodeId| ids.binary_search(id).ok();
+        let spring = |((a, b), cost): (&Pair, &f64)| Some((site(a)?, site(b)?, cost - HOP.as_ms()));
+        let coordinates =
+            Coordinates::fit(ids.len(), &Vec::from_iter(self.measured.iter().filter_map(spring)));
+        let cost = |a, b| self.measured.get(&(ids[a], ids[b])).copied();
+        pairs.map(|(a, b)| (a, b, cost(a, b).unwrap_or(coordinates.delay_ms(a, b) + HOP.as_ms()))).collect()
+    }
 }

@@ -1,18 +1,17 @@
 //! Which pairs of nodes keep a link.
 //!
-//! In a small room, all do. In a large one a node has at most [`LINKS`], drawn at random, because a
-//! random graph is well connected and a few hops across whatever the geography.
+//! In a small room, all do. In a large one a joiner gets a few at random, which reach everybody in a few hops whatever
+//! the geography, and show where it is. The [search](super::neighbour_search) then chooses [`LINKS`] for it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use proto::NodeId;
 use proto::limits::LINKS;
 
-/// A joiner in a large room gets this many links. The places left are for links chosen by measurement.
-const RANDOM_LINKS: usize = LINKS - 2;
-
-/// How many speakers' trees use a link, or none if it does not work.
-pub(super) type Use<'a> = &'a dyn Fn(NodeId, NodeId) -> Option<usize>;
+/// A joiner in a large room gets this many links.
+const RANDOM_LINKS: usize = LINKS - 1;
+/// The most that a node takes, while the search has yet to choose among them.
+const MOST_LINKS: usize = 2 * LINKS;
 
 /// A symmetric graph over a room's nodes.
 #[derive(Debug)]
@@ -31,96 +30,75 @@ impl Neighbours {
         self.of.get(&id).unwrap_or(&NOBODY)
     }
 
-    pub(super) fn join(&mut self, id: NodeId, uses: Use) {
-        self.of.entry(id).or_default();
-        self.top_up(id, uses);
-    }
-
-    pub(super) fn leave(&mut self, id: NodeId, uses: Use) {
-        let bereft = self.of.remove(&id).unwrap_or_default();
-        for &other in &bereft {
-            self.unlink(other, id);
-        }
-        let needy = if self.is_small() { self.of.keys().copied().collect() } else { bereft.clone() };
-        // The leaver may have been all that held these together.
-        for (&a, &b) in bereft.iter().zip(bereft.iter().skip(1)) {
-            if !self.connected(a, b, |_, _| true) {
-                self.bridge(a, b, uses);
-            }
-        }
-        for other in needy {
-            self.top_up(other, uses);
-        }
+    /// Each link, with the lower id first.
+    pub(super) fn pairs(&self) -> impl Iterator<Item = (NodeId, NodeId)> {
+        self.of.iter().flat_map(|(&a, others)| others.range(a..).map(move |&b| (a, b)))
     }
 
     pub(super) fn is_small(&self) -> bool {
         self.of.len() <= LINKS + 1
     }
 
-    pub(super) fn link(&mut self, a: NodeId, b: NodeId) {
+    /// Adds a node, and those of the links that it `has` whose other ends are here.
+    pub(super) fn join(&mut self, id: NodeId, has: impl IntoIterator<Item = NodeId>) {
+        self.of.entry(id).or_default();
+        has.into_iter().for_each(|other| self.link_if_free(id, other));
+    }
+
+    /// Gives random links to a node that has too few, and says whether it got any.
+    pub(super) fn top_up(&mut self, id: NodeId) -> bool {
+        let (had, wanted) = (self.of(id).len(), if self.is_small() { MOST_LINKS } else { RANDOM_LINKS });
+        if had >= LINKS / 2 && !self.is_small() {
+            return false;
+        }
+        let mut others: Vec<_> = self.of.keys().copied().collect();
+        self.random.shuffle(&mut others);
+        for other in others {
+            if self.of(id).len() < wanted {
+                self.link_if_free(id, other);
+            }
+        }
+        self.of(id).len() > had
+    }
+
+    /// Takes a node out, and gives those who may now have too few links.
+    pub(super) fn leave(&mut self, id: NodeId) -> BTreeSet<NodeId> {
+        let bereft = self.of.remove(&id).unwrap_or_default();
+        self.of.values_mut().for_each(|others| _ = others.remove(&id));
+        // The leaver may have been all that held these together.
+        for (&a, &b) in bereft.iter().zip(bereft.iter().skip(1)) {
+            if !self.connected(a, b) {
+                self.link(a, b);
+            }
+        }
+        if self.is_small() { self.of.keys().copied().collect() } else { bereft }
+    }
+
+    /// Has these links and no others, and says whether that is a change.
+    pub(super) fn replace(&mut self, links: &BTreeSet<(NodeId, NodeId)>) -> bool {
+        let is_change = !self.pairs().eq(links.iter().copied());
+        self.of.values_mut().for_each(BTreeSet::clear);
+        links.iter().for_each(|&(a, b)| self.link(a, b));
+        is_change
+    }
+
+    fn link_if_free(&mut self, a: NodeId, b: NodeId) {
+        let is_free = |end| self.of.get(&end).is_some_and(|links| links.len() < MOST_LINKS);
+        if a != b && is_free(a) && is_free(b) {
+            self.link(a, b);
+        }
+    }
+
+    fn link(&mut self, a: NodeId, b: NodeId) {
         for (end, other) in [(a, b), (b, a)] {
             self.of.entry(end).or_default().insert(other);
         }
     }
 
-    pub(super) fn unlink(&mut self, a: NodeId, b: NodeId) {
-        for (end, other) in [(a, b), (b, a)] {
-            self.of.entry(end).and_modify(|set| _ = set.remove(&other));
-        }
-    }
-
-    /// Whether the call can do without a link: it does not work, or others that work join its ends.
-    pub(super) fn can_spare(&self, a: NodeId, b: NodeId, uses: Use) -> bool {
-        let must_work = uses(a, b).is_some();
-        self.connected(a, b, |from, to| (from, to) != (a, b) && (!must_work || uses(from, to).is_some()))
-    }
-
-    /// Links two nodes, at the price of the least used link of either that is full.
-    fn bridge(&mut self, a: NodeId, b: NodeId, uses: Use) {
-        for end in [a, b] {
-            if self.of(end).len() >= LINKS {
-                let Some(other) = self.least_used(end, uses, |_| true) else { return };
-                self.unlink(end, other);
-            }
-        }
-        self.link(a, b);
-    }
-
-    fn top_up(&mut self, id: NodeId, uses: Use) {
-        let wanted = if self.is_small() { LINKS } else { RANDOM_LINKS };
-        let mut others: Vec<_> = self.of.keys().copied().filter(|&other| other != id).collect();
-        self.random.shuffle(&mut others);
-        for &other in &others {
-            if self.of(id).len() < wanted && self.of(other).len() < wanted {
-                self.link(id, other);
-            }
-        }
-        // Where the others are full, the node steps into the middle of their links.
-        for &a in &others {
-            if self.of(id).len() + 2 <= wanted
-                && !self.of(id).contains(&a)
-                && let Some(b) = self.least_used(a, uses, |b| !self.of(id).contains(&b))
-            {
-                self.unlink(a, b);
-                self.link(id, a);
-                self.link(id, b);
-            }
-        }
-    }
-
-    /// The eligible neighbour whose link a node would miss least.
-    fn least_used(&self, id: NodeId, uses: Use, eligible: impl Fn(NodeId) -> bool) -> Option<NodeId> {
-        let mut others: Vec<_> = self.of(id).iter().copied().filter(|&other| eligible(other)).collect();
-        self.random.clone().shuffle(&mut others);
-        others.sort_by_cached_key(|&other| uses(id, other));
-        others.into_iter().find(|&other| self.can_spare(id, other, uses))
-    }
-
-    fn connected(&self, a: NodeId, b: NodeId, usable: impl Fn(NodeId, NodeId) -> bool) -> bool {
+    fn connected(&self, a: NodeId, b: NodeId) -> bool {
         let (mut seen, mut open) = (BTreeSet::from([a]), vec![a]);
         while let Some(from) = open.pop().filter(|_| !seen.contains(&b)) {
-            let onward = self.of(from).iter();
-            open.extend(onward.filter(|&&to| !seen.contains(&to) && usable(from, to) && seen.insert(to)));
+            open.extend(self.of(from).iter().filter(|&&to| seen.insert(to)));
         }
         seen.contains(&b)
     }

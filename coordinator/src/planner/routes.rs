@@ -13,6 +13,8 @@ pub(super) struct RouteBuilder<'a> {
     /// In ascending order.
     pub ids: &'a [NodeId],
     pub in_force: &'a [&'a Routes],
+    /// Whether a speaker's tree in force counts for nothing.
+    pub afresh: &'a dyn Fn(NodeId) -> bool,
 }
 
 impl RouteBuilder<'_> {
@@ -48,6 +50,9 @@ impl RouteBuilder<'_> {
 
     /// What still works of a speaker's tree.
     fn tree_in_force(&self, speaker: usize) -> Tree {
+        if (self.afresh)(self.ids[speaker]) {
+            return Tree::bare(self.network, speaker);
+        }
         let parent = (0..self.network.size()).map(|site| self.sender(speaker, site, |route| route.from));
         Tree { speaker, parent: parent.collect() }.pruned(self.network)
     }

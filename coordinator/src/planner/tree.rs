@@ -31,7 +31,9 @@ impl Tree {
         let given: Vec<Cost> = Layout::new(network, &self).places.iter().map(|place| place.cost).collect();
         let mut cost = given.clone();
         let mut open: Vec<usize> = (0..network.size()).collect();
-        while let Some(nearest) = (0..open.len()).min_by_key(|&index| cost[open[index]]) {
+        let is_whole = given.iter().all(|&cost| cost < UNREACHABLE);
+        while let Some(nearest) = (0..open.len()).filter(|_| !is_whole).min_by_key(|&index| cost[open[index]])
+        {
             let site = open.swap_remove(nearest);
             for &peer in network.peers(site) {
                 let through = cost[site] + network.cost(site, peer);

@@ -2,6 +2,7 @@
 
 mod digest;
 mod meeting;
+mod relays;
 mod seat;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -88,6 +89,7 @@ pub(crate) struct Room {
     joins: Quota,
     claims: Quota,
     overlay: Overlay,
+    trials: relays::RelayTrials,
     broadcast: digest::Broadcast,
 }
 
@@ -107,6 +109,7 @@ impl Room {
             joins: JOINS,
             claims: CLAIMS,
             overlay: Overlay::new(planner),
+            trials: Default::default(),
             broadcast: digest::Broadcast::new(now),
         }
     }
@@ -172,7 +175,16 @@ impl Room {
 
         let id = own.unwrap_or_else(|| self.free_id(key, hello.former));
         let (relay, second_paths) = (hello.profile.relay, hello.second_paths);
-        self.overlay.join(now, id, Site { relay, max_upload: hello.max_upload, second_paths, transport });
+        let join = if hello.former.is_some() { Overlay::rejoin } else { Overlay::join };
+        join(
+            &mut self.overlay,
+            now,
+            id,
+            Site { relay, max_upload: hello.max_upload, second_paths, transport },
+        );
+        if !relay {
+            self.trials.note_newcomer(now);
+        }
         info!(room = self.name.as_str(), name = hello.profile.name.as_str(), %address, relay, %transport, "joined");
 
         let claimed = if self.claims.spend(now, 1) { hello.addresses } else { Vec::new() };
@@ -226,6 +238,9 @@ impl Room {
         let Some(seat) = self.seats.get_mut(&id) else { return };
         self.overlay.report(now, id, &report.links);
         seat.record(now, report);
+        if seat.report.speaking {
+            self.overlay.note_speech(now, id);
+        }
         self.broadcast.is_stale = true;
     }
 
@@ -273,6 +288,7 @@ impl Room {
     pub(crate) fn vanish(&mut self, now: Time, id: NodeId, out: &mut Outbox) {
         let Some(seat) = self.seats.get_mut(&id) else { return };
         info!(room = self.name.as_str(), name = seat.member.profile.name.as_str(), "vanished");
+        seat.used.inspect(|_| self.trials.note_departure());
         (seat.connection, seat.heard, seat.report) = (None, now, Report::default());
         self.overlay.leave(now, id);
         (self.broadcast.is_stale, self.has_news) = (true, true);

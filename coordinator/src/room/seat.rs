@@ -24,8 +24,8 @@ const TUNNEL_BURST: Span = Span::ms(500);
 
 /// What one member may send another: keys and chat, and too little to hold up the news of a leave behind it.
 const MAIL_BYTES: Quota = Quota::new(3000, Span::secs(4));
-/// While two plans overlap, a node has the links of both.
-const REPORTED_LINKS: usize = 2 * LINKS;
+/// A node has its own links, those on trial, and for a moment those of the last two rounds of trials.
+const REPORTED_LINKS: usize = 4 * LINKS;
 /// No conversation is possible over a longer delay.
 const LONGEST_DELAY: Span = Span::secs(5);
 /// A longer silence is a break in the conversation.
@@ -45,6 +45,10 @@ pub(crate) struct Seat {
     pub(crate) role: Role,
     /// The meeting as it was last told of it.
     pub(crate) told: Option<Meeting>,
+    pub(crate) joined: Time,
+    /// For a relay: when a listener last depended on it, and since when it has been on its way out.
+    pub(crate) used: Option<Time>,
+    pub(crate) draining_since: Option<Time>,
     pub(crate) heard: Time,
     pub(crate) spoke: Option<Time>,
     pub(crate) report: Report,
@@ -77,6 +81,9 @@ impl Seat {
             invite: grant.invite,
             role: grant.role,
             told: None,
+            joined: now,
+            used: None,
+            draining_since: None,
             heard: now,
             spoke: None,
             report: Report::default(),

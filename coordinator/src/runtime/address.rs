@@ -39,6 +39,12 @@ impl FromStr for PublicAddress {
     }
 }
 
+impl std::fmt::Display for PublicAddress {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
 impl PublicAddress {
     /// The address at which most others can reach a socket.
     pub(super) fn of(local: SocketAddr) -> Self {

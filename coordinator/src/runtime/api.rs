@@ -20,6 +20,7 @@ use tracing::info;
 use super::Lifetime;
 use super::driver::Driver;
 use crate::bans::Removal;
+use crate::relays::Relay;
 use crate::snapshot::{self, Headcount};
 use crate::token::Ban;
 
@@ -52,6 +53,8 @@ pub(super) fn router() -> Router<Arc<Driver>> {
         .route("/api/rooms/{room}", get(show_room).delete(close_room))
         .route("/api/rooms/{room}/nodes/{id}", delete(remove_node))
         .route("/api/rooms/{room}/meeting", get(show_meeting).post(act))
+        .route("/api/relays", get(list_relays))
+        .route("/api/relays/{name}", delete(withdraw_relay))
         .route("/api/bans", get(list_bans))
         .route("/api/bans/{id}", delete(lift_ban))
         .route("/api/invites", post(make_invite))
@@ -105,6 +108,18 @@ async fn act(
         }
         None => Err(no_room(&room)),
     }
+}
+
+async fn list_relays(State(driver): Shared) -> Json<Vec<Relay>> {
+    Json(driver.with(|coordinator, _| coordinator.relays.iter().cloned().collect()))
+}
+
+async fn withdraw_relay(State(driver): Shared, path: InPath<Name>) -> Result<StatusCode, Failure> {
+    let Path(name) = path?;
+    if !driver.with(|coordinator, now| coordinator.withdraw_relay(now, &name)) {
+        return Err(missing(format!("no relay \"{name}\" is enrolled; they are listed at /api/relays")));
+    }
+    save(&driver, "withdrawn").await
 }
 
 async fn list_bans(State(driver): Shared) -> Json<Vec<Value>> {

@@ -12,11 +12,12 @@ use data_encoding::HEXLOWER;
 use proto::control::Refusal;
 use proto::{Name, PublicKey};
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, RedisError, cmd};
+use redis::{Cmd, FromRedisValue, RedisError, cmd};
 use tokio::time::Instant;
 use tracing::{info, warn};
 
 use super::driver::Driver;
+use super::redis_url::RedisUrl;
 use super::state::random;
 use crate::bans::{BanList, Removal};
 use crate::meeting_policy::{KEPT, Policy};
@@ -25,8 +26,6 @@ use crate::token::Ban;
 /// A dead coordinator's leases run out before its nodes notice that it has gone.
 const LEASE: Duration = Duration::from_secs(3);
 const RENEWAL: Duration = Duration::from_secs(1);
-/// How long Redis has to connect, or to answer.
-const REDIS_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Gives each lease that is free, or already the holder's, a new life; and answers which it holds.
 const CLAIM: &str = "
@@ -46,7 +45,10 @@ const STORE: &str = "
 #[derive(Debug, thiserror::Error)]
 pub enum LeaseError {
     /// The URL cannot be read.
-    #[error("--redis is not a URL that can be used; write redis://[:PASSWORD@]HOST[:PORT] or unix://PATH")]
+    #[error(
+        "--redis is not a URL that can be used; write redis://[:PASSWORD@]HOST[:PORT], unix://PATH or \
+         redis+sentinel://[:PASSWORD@]HOST[:PORT],../MASTER, with rediss for TLS"
+    )]
     Url,
     /// Redis does not answer, or refuses.
     #[error("cannot use Redis at {0}: {1}; start it, or check --redis")]
@@ -54,7 +56,7 @@ pub enum LeaseError {
 }
 
 pub(super) struct Leases {
-    client: Client,
+    url: RedisUrl,
     /// None from a failure until [`Self::maintain`] has connected again. With it goes the time from which rooms may
     /// open: a Redis that is back may be empty, and the holders must first write their leases again.
     connection: Mutex<Option<(MultiplexedConnection, Instant)>>,
@@ -67,12 +69,12 @@ pub(super) struct Leases {
 impl Leases {
     pub(super) async fn connect(url: &str, key: PublicKey) -> Result<Self, LeaseError> {
         let leases = Self {
-            client: Client::open(url).map_err(|_| LeaseError::Url)?,
+            url: RedisUrl::parse(url).ok_or(LeaseError::Url)?,
             connection: Mutex::new(None),
             prefix: format!("turnwise:{}", HEXLOWER.encode(&key.0[..8])),
             holder: HEXLOWER.encode(&random::<8>()),
         };
-        let address = leases.client.get_connection_info().addr().to_string();
+        let address = leases.url.to_string();
         leases.reconnect(Duration::ZERO).await.map_err(|cause| LeaseError::Unusable(address, cause))?;
         Ok(leases)
     }
@@ -194,10 +196,7 @@ impl Leases {
 
     /// A Redis that is up may still refuse scripts or writes, so this tries what the leases need.
     async fn reconnect(&self, settling: Duration) -> Result<(), RedisError> {
-        let config = AsyncConnectionConfig::new()
-            .set_connection_timeout(Some(REDIS_TIMEOUT))
-            .set_response_timeout(Some(REDIS_TIMEOUT));
-        let mut connection = self.client.get_multiplexed_async_connection_with_config(&config).await?;
+        let mut connection = self.url.connect().await?;
         let own = self.holder.parse().expect("hex is a name");
         self.claim(&[own], Duration::from_millis(1)).exec_async(&mut connection).await?;
         *self.connection() = Some((connection, Instant::now() + settling));

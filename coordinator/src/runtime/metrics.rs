@@ -8,10 +8,11 @@ use super::leases::Leases;
 
 /// The figures of this moment, in Prometheus's text format.
 pub(super) fn render(driver: &Driver, leases: Option<&Leases>) -> prometheus::Result<String> {
-    let (rooms, counters): (Vec<_>, _) = driver.with(|coordinator, _| {
+    let (rooms, counters, enrolled): (Vec<_>, _, _) = driver.with(|coordinator, _| {
         (
             coordinator.rooms().filter_map(|room| coordinator.headcount(room)).collect(),
             coordinator.counters().clone(),
+            coordinator.relays.iter().count(),
         )
     });
     let registry = Registry::new_custom(Some("turnwise".into()), None)?;
@@ -26,6 +27,7 @@ pub(super) fn render(driver: &Driver, leases: Option<&Leases>) -> prometheus::Re
     gauge("rooms", "Rooms with a node in them.", rooms.len())?;
     gauge("participants", "People in all rooms.", rooms.iter().map(|room| room.participants).sum())?;
     gauge("relays", "Relays in all rooms.", rooms.iter().map(|room| room.relays).sum())?;
+    gauge("relays_enrolled", "Regional relays that have enrolled.", enrolled)?;
     gauge(
         "nodes_over_tcp",
         "People and relays whose UDP is blocked.",

@@ -8,6 +8,7 @@ mod http;
 mod inviter;
 mod leases;
 mod metrics;
+mod redis_url;
 mod session;
 mod state;
 mod web;

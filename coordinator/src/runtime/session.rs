@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use proto::Version;
-use proto::control::{Refusal, ToCoordinator, ToNode, Token};
+use proto::control::{Refusal, ToCoordinator, Token};
 use proto::message::{CoordinatorMessage, NodeMessage, Transport};
 use proto::net::admission::Permit;
 use proto::net::tcp::Carrier;
@@ -148,9 +148,7 @@ async fn write(
 ) {
     let mut permit = Some(permit);
     while let Some(message) = outgoing.recv().await {
-        permit.take_if(|_| {
-            matches!(message, CoordinatorMessage::V1(ToNode::Welcome(_)) | CoordinatorMessage::Waiting)
-        });
+        permit.take_if(|_| message.is_welcome() || message == CoordinatorMessage::Waiting);
         if sender.write(&message).await.is_err() {
             return;
         }

@@ -24,6 +24,13 @@ pub enum Web {
     Off,
 }
 
+impl Web {
+    /// The reverse proxy's URL, if there is one.
+    pub fn url(&self) -> Option<&str> {
+        if let Self::Url(url) = self { Some(url) } else { None }
+    }
+}
+
 /// Text that cannot be the URL of the guests' page.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error(
@@ -54,6 +61,12 @@ impl TokenChecker {
     /// The room that a token lets the holder of this key into.
     pub fn check(&self, token: &Token, key: PublicKey) -> Result<Name, Refusal> {
         self.0.with(|coordinator, now| coordinator.room_for(now, key, token))
+    }
+
+    /// The URLs of the regional relays that would take a guest.
+    pub fn gateways(&self) -> Vec<String> {
+        let is_sound = |url: &String| url.parse() == Ok(Web::Url(url.clone()));
+        self.0.with(|coordinator, _| coordinator.relays.gateways()).into_iter().filter(is_sound).collect()
     }
 
     /// Logs and counts that somebody at this address was turned away.

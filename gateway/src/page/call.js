@@ -1,6 +1,7 @@
 // The call: signals on a WebSocket, keeps a WebRTC connection, and makes both anew whenever either is lost.
 
 import { fromBase64, random, toBase64 } from "./bytes.js";
+import { gateway, rankGateways, tryNextGateway } from "./gateways.js";
 import { Peer } from "./peer.js";
 import { tab } from "./storage.js";
 
@@ -16,20 +17,22 @@ const invite = location.hash.slice(1);
 
 /** Opens a WebSocket, and shows the link. */
 function greet() {
-  const socket = new WebSocket(new URL("turnwise/guest", location.href.replace(/^http/, "ws")));
+  const socket = new WebSocket(gateway());
   const secret = tab.get(`secret ${invite}`) ?? tab.set(`secret ${invite}`, toBase64(random(32)));
   socket.onopen = () => socket.send(JSON.stringify({ type: "hello", invite, secret, pass: tab.get(`pass ${invite}`) }));
   return socket;
 }
 
-/** Gives { room } if the link is good, and otherwise { reason }. */
-export function checkLink() {
+/** Gives { room } if the link is good, and otherwise { reason }. By then the nearest gateway is known. */
+export async function checkLink() {
   const socket = greet();
-  const answer = new Promise((resolve) => {
+  const answer = await new Promise((resolve) => {
     socket.onmessage = ({ data }) => resolve(JSON.parse(data));
     socket.onclose = () => resolve({ reason: "offline" });
   });
-  return answer.finally(() => socket.close());
+  socket.close();
+  await rankGateways(answer.gateways ?? []);
+  return answer;
 }
 
 /** Where the browser lets a page handle frames. */
@@ -176,7 +179,9 @@ export class Call {
   }
 
   #lose(reason) {
-    if (!this.#admitted) return this.end(reason);
+    // A gateway that has carried sound is tried once more, since the trouble may have been the guest's own.
+    const hasAnother = !this.#hadMedia && tryNextGateway();
+    if (!this.#admitted && !hasAnother) return this.end(reason);
     this.#disconnect();
     this.#on.trouble(reason === "no_media" ? reason : "reconnecting");
     this.#retry = Date.now() + this.#retryMs * (0.5 + Math.random());

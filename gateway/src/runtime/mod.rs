@@ -1,5 +1,6 @@
-//! The gateway on a real network, as part of a coordinator's process.
+//! The gateway on a real network, as part of a coordinator's process or a regional relay's.
 
+mod host;
 mod https;
 mod page;
 mod port;
@@ -14,17 +15,18 @@ use axum::Extension;
 use axum::extract::Request;
 use axum::routing::get;
 use coordinator::runtime::{Server, ServerConfig, StartError, State};
-use node::runtime::SharedSocket;
-use proto::net::tcp::{Client, websocket};
+use node::runtime::{Relay, RelayConfig, SharedSocket};
+use proto::net::tcp::{self, Client, Site, websocket};
 use proto::net::{Socket, canonical};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::signal::MESSAGE_BYTES;
+use host::Host;
 pub use https::{Acme, Certificate};
 use page::Page;
 use port::Port;
-use session::Gateway;
+use session::{Gateway, Nodes};
 
 /// The most addresses that a browser is given to try.
 const CANDIDATES: usize = 6;
@@ -37,9 +39,11 @@ const LOOKUP_PERIOD: Duration = Duration::from_secs(30);
 pub struct GatewayConfig {
     /// Where the certificate for browsers comes from.
     pub certificate: Certificate,
+    /// The reverse proxies whose `X-Forwarded-For` a relay believes. A coordinator has its own list.
+    pub trusted_proxies: Vec<ipnet::IpNet>,
 }
 
-/// Why a coordinator cannot start with a gateway.
+/// Why a coordinator or a relay cannot start with a gateway.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -49,6 +53,9 @@ pub enum Error {
     /// The socket of the guests' nodes.
     #[error(transparent)]
     Socket(#[from] node::runtime::Error),
+    /// A relay's TCP port.
+    #[error("cannot open TCP port {0} for guests: {1}; choose another with --listen")]
+    Port(u16, std::io::Error),
     /// A PEM file, and what is wrong with it.
     #[error("cannot use {0:?}: {1}; check the file, and who may read it")]
     Certificate(PathBuf, String),
@@ -85,17 +92,65 @@ pub async fn open(
     let (invite, tokens) = (server.invite(), server.token_checker());
     let Some(site) = server.site_mut() else { return Ok(server) };
 
-    let mut tasks = JoinSet::new();
-    site.certificates = https::certificates(config.certificate, &invite.coordinators, folder, &mut tasks)?;
-    let (found, candidates) = watch::channel(own_addresses(local));
-    tasks.spawn(look_up(invite.coordinators.clone(), local, found));
     let own = if local.ip().is_unspecified() { (Ipv4Addr::LOCALHOST, local.port()).into() } else { local };
-    let others = invite.coordinators.into_iter().filter(|_| shares_rooms);
-    let gateway = Arc::new(Gateway {
-        tokens,
+    let others = invite.coordinators.iter().filter(|_| shares_rooms).cloned();
+    let nodes = Nodes {
+        socket: SharedSocket::bind(SocketAddr::new(local.ip(), 0))?,
         coordinators: [own.to_string()].into_iter().chain(others).collect(),
         key: invite.key,
-        socket: SharedSocket::bind(SocketAddr::new(local.ip(), 0))?,
+    };
+    let public =
+        Public { port, local, addresses: invite.coordinators, certificate: config.certificate, folder };
+    serve(site, public, Host::Coordinator(tokens), nodes)?;
+    Ok(server)
+}
+
+/// Opens a regional relay that serves guests too, at this `HOST:PORT`, on the current tokio runtime.
+///
+/// Browsers take no self-signed certificate from it, so give it another, or a reverse proxy as its
+/// [`gateway`](RelayConfig::gateway). ACME's are kept in `folder`. Run the future that it gives beside the relay.
+pub fn open_relay(
+    config: GatewayConfig,
+    mut relay_config: RelayConfig,
+    socket: Socket,
+    (address, folder): (String, Option<PathBuf>),
+) -> Result<(Relay, impl Future<Output = ()>), Error> {
+    let local = socket.local_addr().map_err(node::runtime::Error::Io)?;
+    let unusable = |cause| Error::Port(local.port(), cause);
+    let (port, listener) = (Port::new(socket), tcp::bind(local).map_err(unusable)?);
+    let socket = SharedSocket::new(port.clone()).map_err(node::runtime::Error::Io)?;
+    relay_config.gateway.get_or_insert_with(|| format!("https://{address}/"));
+    let (coordinators, key) = (relay_config.invite.coordinators.clone(), relay_config.invite.key);
+    let (relay, mut site) = (
+        Relay::new(relay_config, socket.clone()),
+        Site::new(tcp::self_signed(vec!["turnwise".into()]).map_err(unusable)?),
+    );
+    site.trusted_proxies = config.trusted_proxies;
+    let public = Public { port, local, addresses: vec![address], certificate: config.certificate, folder };
+    serve(&mut site, public, Host::Relay(relay.handle()), Nodes { socket, coordinators, key })?;
+    Ok((relay, tcp::serve(listener, site)))
+}
+
+/// The port that browsers come to.
+struct Public {
+    port: Arc<Port>,
+    local: SocketAddr,
+    addresses: Vec<String>,
+    certificate: Certificate,
+    /// Where certificates are kept.
+    folder: Option<PathBuf>,
+}
+
+/// Adds the page, its signalling and ICE-TCP to a site.
+fn serve(site: &mut Site, public: Public, host: Host, nodes: Nodes) -> Result<(), Error> {
+    let (Public { port, local, addresses, certificate, folder }, mut tasks) = (public, JoinSet::new());
+    site.certificates = https::certificates(certificate, &addresses, folder, &mut tasks)?;
+    let (found, candidates) = watch::channel(own_addresses(local));
+    tasks.spawn(look_up(addresses, local, found));
+    let routes = page::routes(host.clone());
+    let gateway = Arc::new(Gateway {
+        host,
+        nodes,
         port: port.clone(),
         certificate: str0m::crypto::from_feature_flags()
             .dtls_provider
@@ -109,11 +164,11 @@ pub async fn open(
             gateway.serve(Page::new(websocket), client)
         })
     };
-    let routes = page::routes().route(page::PATH, get(signalling)).layer(Extension(Arc::new(tasks)));
+    let routes = routes.route(page::PATH, get(signalling)).layer(Extension(Arc::new(tasks)));
     site.routes = std::mem::take(&mut site.routes).merge(routes);
     site.ice_tcp =
         Some(Arc::new(move |stream, client| drop(tokio::spawn(port.clone().carry_tcp(stream, client)))));
-    Ok(server)
+    Ok(())
 }
 
 /// Keeps the ICE candidates up to date: the public addresses, and then this host's own for guests on its networks.

@@ -3,14 +3,17 @@
 use std::time::Duration;
 
 use axum::Router;
+use axum::middleware::map_response;
+use axum::response::Response;
 use futures_util::stream::SplitStream;
 use futures_util::{SinkExt, StreamExt};
-use proto::net::http::files;
+use proto::net::http::{files, policy_connecting_to};
 use proto::net::tcp::websocket::{Message, WebSocket};
 use proto::{Quota, Span, Time};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 
+use super::host::Host;
 use crate::signal::{FromPage, ToPage};
 
 macro_rules! page {
@@ -30,11 +33,15 @@ const QUEUED_MESSAGES: usize = 512;
 /// What a page may send, answers to pings included.
 const MESSAGES: Quota = Quota::new(40, Span::secs(10));
 
-pub(super) fn routes() -> Router {
+/// The page may connect to the gateways that there are as it is loaded, and to nothing else.
+pub(super) fn routes(host: Host) -> Router {
+    let allow_gateways =
+        move |file: Response| std::future::ready(([policy_connecting_to(&host.other_gateways())], file));
     files(
-        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "chat.js" "chat-channel.js" "chime.js" "devices.js" "frames.js" "keyring.js" "peer.js"
+        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "chat.js" "chat-channel.js" "chime.js" "devices.js" "frames.js" "gateways.js" "keyring.js" "peer.js"
         "meeting.js" "people.js" "red.js" "sdp.js" "sframe.js" "storage.js"],
     )
+    .layer(map_response(allow_gateways))
 }
 
 /// What comes from a page.

@@ -6,7 +6,6 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Instant;
 
-use coordinator::runtime::TokenChecker;
 use node::runtime::{Call, CallConfig, Remote, SharedSocket};
 use node::{Delivery, Event, Request, Sealing, Settings, Snapshot};
 use proto::control::Token;
@@ -21,6 +20,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{sleep_until, timeout};
 use tracing::{debug, info};
 
+use super::host::Host;
 use super::page::{Heard, Page};
 use super::port::{Attachment, Port};
 use crate::leg::{Leg, LegError, Output};
@@ -29,16 +29,21 @@ use crate::view::RoomView;
 
 /// What all sessions share.
 pub(super) struct Gateway {
-    pub tokens: TokenChecker,
-    /// The coordinators that guests' nodes dial. Those that a link lists are never used: anybody can write a link.
-    pub coordinators: Vec<String>,
-    pub key: PublicKey,
-    pub socket: SharedSocket,
+    pub host: Host,
+    pub nodes: Nodes,
     pub port: Arc<Port>,
     pub certificate: DtlsCert,
     pub candidates: watch::Receiver<Vec<SocketAddr>>,
     /// For each guest, a way to end their session, which drops what it is sent once its node has left.
     pub guests: Mutex<BTreeMap<PublicKey, oneshot::Sender<oneshot::Sender<()>>>>,
+}
+
+/// What guests' nodes use.
+pub(super) struct Nodes {
+    pub socket: SharedSocket,
+    /// The coordinators that they dial. Those that a link lists are never used: anybody can write a link.
+    pub coordinators: Vec<String>,
+    pub key: PublicKey,
 }
 
 struct Session<'a> {
@@ -73,27 +78,44 @@ impl Gateway {
 
     /// Reads the first two messages. Nothing is made for a call until the first has shown a good token.
     async fn greet(&self, page: &mut Page, ip: IpAddr) -> Option<Result<((Invite, Identity), Join), ToPage>> {
-        let FromPage::Hello(hello) = page.read_message().await? else { return None };
-        let admitted = match self.check(hello, ip) {
+        let hello = loop {
+            match page.read_message().await? {
+                FromPage::Ping => page.tell(ToPage::Pong),
+                FromPage::Hello(hello) => break hello,
+                _ => return None,
+            }
+        };
+        let admitted = match self.check(hello, ip).await {
             Ok(admitted) => admitted,
             Err(reason) => return Some(Err(reason.into())),
         };
-        page.tell(ToPage::Invited { room: admitted.0.room.clone() });
+        page.tell(ToPage::Invited { room: admitted.0.room.clone(), gateways: self.host.other_gateways() });
         let FromPage::Join(join) = page.read_message().await? else { return None };
         Some(Ok((admitted, join)))
     }
 
-    fn check(&self, Hello { invite, secret, pass }: Hello, ip: IpAddr) -> Result<(Invite, Identity), Reason> {
+    async fn check(
+        &self,
+        Hello { invite, secret, pass }: Hello,
+        ip: IpAddr,
+    ) -> Result<(Invite, Identity), Reason> {
         let invite: Invite = invite.parse().map_err(|_| Reason::Damaged)?;
         let seed = digest(&SHA256, &[b"turnwise guest", &secret.0[..]].concat());
         let identity = Identity::from_seed(seed.as_ref().try_into().expect("a SHA-256 has 32 bytes"));
-        let check = |token: Token| self.tokens.check(&token, identity.public()).map(|room| (room, token));
-        let by_pass = pass.and_then(|pass| check(Token(pass.0)).ok());
-        let (room, token) = by_pass
-            .map_or_else(|| check(invite.token), Ok)
-            .inspect_err(|why| self.tokens.refused(ip, why))
-            .map_err(|why| Reason::from(&why))?;
-        Ok((Invite { coordinators: self.coordinators.clone(), key: self.key, room, token }, identity))
+        let mut refusal = None;
+        for token in pass.map(|pass| Token(pass.0)).into_iter().chain([invite.token]) {
+            match self.host.check(&token, identity.public()).await.ok_or(Reason::Busy)? {
+                Ok(room) => {
+                    let (coordinators, key) = (self.nodes.coordinators.clone(), self.nodes.key);
+                    return Ok((Invite { coordinators, key, room, token }, identity));
+                }
+                Err(why) => refusal = Some(why),
+            }
+        }
+        Err(refusal
+            .inspect(|why| self.host.note_refusal(ip, why))
+            .as_ref()
+            .map_or(Reason::Invalid, Reason::from))
     }
 
     /// Holds the call, and gives what the page should be told at its end.
@@ -107,12 +129,13 @@ impl Gateway {
             ToPage::Ended { reason: Reason::BadName, detail: Some(cause.to_string()) }
         })?;
         let replaced = self.take_over(identity.public()).await;
+        let _place = self.host.take_guest()?;
         let (certificate, candidates) = (self.certificate.clone(), self.candidates.borrow().clone());
         let mut leg =
             Leg::new(Instant::now(), certificate, join.offer, candidates).map_err(|_| Reason::Unsupported)?;
 
         let mut config = CallConfig::new(invite, Settings::named(name.clone()));
-        (config.identity, config.socket) = (identity, Some(self.socket.clone()));
+        (config.identity, config.socket) = (identity, Some(self.nodes.socket.clone()));
         (config.settings.delivery, config.quiet) = (Delivery::Frames, true);
         let key = join.sealing_key.and_then(|key| key.0.try_into().ok());
         config.settings.sealing = key.map_or(Sealing::Off, |key| Sealing::Remote(SealingKey(key)));
@@ -200,7 +223,7 @@ impl Session<'_> {
                 self.node.request(Request::Mail(letters.into_iter().map(Into::into).collect()))
             }
             FromPage::Received { runs } => self.leg.handle_received(&runs),
-            FromPage::Hello(_) | FromPage::Join(_) => {}
+            FromPage::Ping | FromPage::Hello(_) | FromPage::Join(_) => {}
         }
     }
 

@@ -1,10 +1,11 @@
 //! The only part of the lab that knows tokio and sockets.
 //!
 //! The demo and the testbed hold scenarios in real time, with real QUIC behind sockets that emulate the network:
-//! the demo in one process, and the testbed with a process for each site.
+//! the demo in one process, and the testbed with a process for each site. A load test emulates nothing.
 
 mod demo;
 mod listen;
+mod load;
 mod real_time;
 mod socket;
 mod sound_card;
@@ -16,6 +17,7 @@ use std::path::PathBuf;
 
 pub use demo::{Progress, hold_demo};
 pub use listen::ListeningServer;
+pub use load::{Load, LoadPhase, LoadReport};
 pub use visit::{Remark, host_visit};
 
 /// Why a call in real time did not start, or broke off.

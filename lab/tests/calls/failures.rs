@@ -72,6 +72,34 @@ fn a_call_outlives_its_coordinator_and_a_restart_costs_no_frame() {
 }
 
 #[test]
+fn a_relay_that_drains_in_mid_word_costs_no_frame() {
+    let mut scenario = scripted(
+        scenario(
+            "sites = ['west', 'east', 'one', 'two']
+             relays = ['one', 'two']
+             delay_ms = [[0, 150, 30, 30], [150, 0, 40, 40], [30, 40, 0, 5], [30, 40, 5, 0]]
+             conversation = { order = ['west'] }",
+        ),
+        [(WEST, 0.0, 14.0)],
+    );
+    scenario.voices[WEST] = chord(220.0, 0.1);
+    let mut call = start(&scenario);
+    call.run_until(secs(1.0));
+    let is_via_one = peer(&call, EAST, "west").via == Some(peer(&call, EAST, "one").id);
+    let (used, spare) = if is_via_one { (2, 3) } else { (3, 2) };
+    call.request(used, node::Request::Drain);
+    while call.status(used).unwrap().coordinated && call.now() < secs(12.0) {
+        wait(&mut call, 0.01);
+    }
+    println!("sent away after {}", call.now() - secs(1.0));
+    assert!(call.now() < secs(12.0));
+    call.kill(used);
+    let outcome = finish(call);
+    assert_eq!(outcome.source(WEST, EAST).unwrap().0, spare);
+    assert_whole_from(&outcome, 0.0);
+}
+
+#[test]
 fn a_change_of_plan_in_mid_word_loses_no_frame() {
     let mut scenario = scripted(detour(1, ""), [(WEST, 0.0, 16.0)]);
     scenario.voices[WEST] = chord(220.0, 0.1);

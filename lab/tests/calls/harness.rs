@@ -121,7 +121,7 @@ pub(crate) fn wait(call: &mut Call, length: f64) {
 pub(crate) fn tap(call: &mut Call) -> mpsc::Receiver<(Sending, Packet)> {
     let (tapped, packets) = mpsc::channel();
     call.tamper(move |sending| {
-        let (bytes, packet) = (sending.packet.clone(), proto::decode(&sending.packet).unwrap());
+        let (bytes, packet) = (sending.packet.clone(), Packet::decode_extended(&sending.packet).unwrap().0);
         tapped.send((sending, packet)).unwrap();
         vec![(Span::ZERO, bytes)]
     });

@@ -1,7 +1,7 @@
 //! One way to a neighbour, direct or tunnelled: joins a receiver, a send queue and the feedback between the ends.
 
 use proto::limits::LINKS;
-use proto::packet::{Feedback, Packet, Serial, Stamp};
+use proto::packet::{Feedback, Packet, Probing, Serial, Stamp};
 use proto::{Span, Time};
 
 use super::LinkConfig;
@@ -11,6 +11,7 @@ use super::rate::FULL_RATE;
 use super::receiver::{Measurement, Receiver};
 use super::repair::{MAX_NACKS, RepairModel};
 use super::send_queue::SendQueue;
+use crate::frame::Frame;
 use crate::settings::RateControl;
 
 /// A link is dead after so long without word that our packets arrive.
@@ -22,7 +23,7 @@ pub(super) struct Channel {
     timer: ProbeTimer,
     mos_rate: MosRate,
     config: LinkConfig,
-    /// What the neighbour last told us, and when that last showed a new packet of ours.
+    /// What the neighbour last told us, and when that last showed that our packets arrive, plus any rest since.
     pub feedback: Option<Feedback>,
     confirmed: Option<Time>,
     sequence: i64,
@@ -43,23 +44,46 @@ impl Channel {
     }
 
     /// Takes in all of a packet but its frames. Gives nothing until the clocks are compared.
-    pub(super) fn receive(&mut self, now: Time, packet: &Packet, bytes: usize) -> Option<Measurement> {
+    pub(super) fn receive(
+        &mut self,
+        now: Time,
+        (packet, probing): (&Packet, Option<Probing>),
+        bytes: usize,
+    ) -> Option<Measurement> {
         self.timer.heard(now);
+        let was_full = self.receiver.figures.capacity.is_some();
+        let measurement = self.receiver.measure(now, (packet, probing), bytes, &self.config);
         if let Some(feedback) = packet.feedback.clone() {
             self.take_feedback(now, feedback);
         }
         self.queue.retransmit(now, &packet.missing[..packet.missing.len().min(MAX_NACKS)]);
-        let was_full = self.receiver.figures.capacity.is_some();
-        let measurement = self.receiver.measure(now, packet, bytes, &self.config);
         if !was_full && self.receiver.figures.capacity.is_some() {
             self.timer.hurry_feedback(now);
+        }
+        if !packet.frames.is_empty() || probing == Some(Probing::Wanted) {
+            self.timer.wake(now);
         }
         measurement
     }
 
+    /// Queues a frame. Speech wakes both ends.
+    pub(super) fn send(&mut self, now: Time, frame: &Frame) {
+        self.queue.push(now, frame);
+        self.timer.wake(now);
+        self.expect_answer(now);
+    }
+
+    /// Ends the allowance for a rest: the neighbour's packets are due within a round trip.
+    fn expect_answer(&mut self, now: Time) {
+        let due = now + self.receiver.rtt();
+        self.receiver.expect_by(due);
+        self.confirmed = self.confirmed.map(|at| at.min(due));
+    }
+
     fn take_feedback(&mut self, now: Time, mut feedback: Feedback) {
-        if self.feedback.as_ref().is_none_or(|last| last.newest != feedback.newest) {
-            self.confirmed = Some(now);
+        // While we rest, the neighbour has nothing new of ours to show, and would send no feedback if it missed us.
+        if self.timer.is_resting || self.feedback.as_ref().is_none_or(|last| last.newest != feedback.newest) {
+            self.confirmed = self.receiver.quiet_from();
         }
         feedback.lost.truncate(LINKS);
         self.queue.red.wanted = feedback.copies;
@@ -75,6 +99,12 @@ impl Channel {
         self.queue.red.off = self.repair_model().no_copies;
         if before.lost != config.lost {
             self.timer.hurry_feedback(now);
+        }
+        if config.may_rest && (config.is_doubted || self.receiver.is_overdue(now)) {
+            self.timer.doubt(now);
+            self.expect_answer(now);
+        } else if !config.may_rest || !config.lost.is_empty() || !self.works(now) {
+            self.timer.wake(now);
         }
         if before.upload != config.upload {
             self.limit_pacer(now);
@@ -115,7 +145,7 @@ impl Channel {
         self.queue.due().map_or(probe, |due| due.min(probe))
     }
 
-    pub(super) fn poll_packet(&mut self, now: Time) -> Option<Packet> {
+    pub(super) fn poll_packet(&mut self, now: Time) -> Option<(Packet, Option<Probing>)> {
         if self.next_packet_at(now) > now {
             return None;
         }
@@ -125,7 +155,7 @@ impl Channel {
             return None;
         }
         let limited = self.config.upload.is_some() || self.queue.pacer.bitrate(FULL_RATE) < FULL_RATE;
-        if self.timer.is_new(now) && !limited || has_nacks {
+        if self.timer.is_new(now) && !limited && !self.config.may_rest || has_nacks {
             self.timer.probe_soon(now, !frames.is_empty());
         } else {
             self.timer.probe_later(
@@ -134,16 +164,18 @@ impl Channel {
                 self.feedback.as_ref().map(|theirs| theirs.loss),
             );
         }
+        let probing = self.timer.announce(now, self.config.may_rest && frames.is_empty() && !has_nacks);
         let feedback =
             (now >= self.timer.next_feedback).then(|| self.receiver.feedback(now, &self.config.lost));
         let feedback = feedback.flatten().inspect(|_| self.timer.sent_feedback(now, self.feedback.is_some()));
         self.sequence += 1;
-        Some(Packet {
+        let packet = Packet {
             sequence,
             sent: Stamp::at(now),
             feedback,
             missing: self.receiver.nacks.take(),
             frames: frames.into_iter().map(|frame| frame.into_wire(now)).collect(),
-        })
+        };
+        Some((packet, probing))
     }
 }

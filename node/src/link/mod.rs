@@ -16,7 +16,7 @@ mod repair;
 mod send_queue;
 mod stats;
 
-use proto::packet::Packet;
+use proto::packet::{Packet, Probing};
 use proto::{Bitrate, NodeId, Span, Time, Version};
 
 use crate::frame::Frame;
@@ -59,6 +59,10 @@ pub(crate) struct LinkConfig {
     pub lost: Vec<NodeId>,
     /// Whether either end of its tunnel is TCP, where copies would only queue behind what they copy.
     pub tunnel_over_tcp: bool,
+    /// Whether it may probe seldom while it carries no speech.
+    pub may_rest: bool,
+    /// Whether another node has stopped hearing the neighbour.
+    pub is_doubted: bool,
 }
 
 pub(crate) struct Link {
@@ -94,7 +98,7 @@ impl Link {
         &mut self,
         now: Time,
         tunnelled: bool,
-        packet: &Packet,
+        packet: (&Packet, Option<Probing>),
         bytes: usize,
     ) -> Option<Measurement> {
         // The neighbour may have stopped hearing us, while we still hear it.
@@ -122,20 +126,24 @@ impl Link {
         } else if self.has_worked {
             self.failed = Some(now);
         }
-        self.channels().for_each(|channel| channel.configure(now, config));
+        let may_rest = config.may_rest && self.direct_version > Version::V1;
+        self.direct.configure(now, &LinkConfig { may_rest, ..config.clone() });
+        if let Some(tunnel) = &mut self.tunnel {
+            tunnel.configure(now, &LinkConfig { may_rest: false, ..config.clone() });
+        }
     }
 
     pub(crate) fn send(&mut self, now: Time, frame: &Frame) {
         let tunnelled = self.is_tunnelled(now);
         let channel = self.tunnel.as_mut().filter(|_| tunnelled).unwrap_or(&mut self.direct);
         if channel.receiver.heard_within(now, SEND_AFTER_SILENCE) {
-            channel.queue.push(now, frame);
+            channel.send(now, frame);
             self.last_speech = Some(now);
         }
     }
 
     /// The next packet that is due, and whether it goes through the tunnel.
-    pub(crate) fn poll_packet(&mut self, now: Time) -> Option<(bool, Packet)> {
+    pub(crate) fn poll_packet(&mut self, now: Time) -> Option<(bool, (Packet, Option<Probing>))> {
         self.channels().find_map(|channel| Some((channel.is_tunnelled(), channel.poll_packet(now)?)))
     }
 
@@ -180,9 +188,9 @@ impl Link {
         self.last_speech.is_some_and(|at| now - at < Span::secs(1))
     }
 
-    /// Whether the neighbour says that it has stopped hearing this node.
-    pub(crate) fn neighbour_has_lost(&self, now: Time, node: NodeId) -> bool {
-        self.in_use(now).feedback.as_ref().is_some_and(|feedback| feedback.lost.contains(&node))
+    /// The nodes that the neighbour says it has stopped hearing.
+    pub(crate) fn lost_by_neighbour(&self, now: Time) -> &[NodeId] {
+        self.in_use(now).feedback.as_ref().map_or(&[], |feedback| &feedback.lost)
     }
 
     /// The bit rate that fits on the way out, up to the wanted one, if anything is sent.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::ops::RangeInclusive;
 
 use proto::limits::{LINKS, PACKET_BYTES, PAYLOAD_BYTES};
-use proto::packet::{self, OVERHEAD_BYTES, Packet};
+use proto::packet::{self, OVERHEAD_BYTES, Packet, Probing};
 use proto::{Bitrate, NodeId, Quota, Span, Time};
 
 use super::{Link, Measurement};
@@ -89,24 +89,26 @@ impl Neighbours {
             self.traffic.refused += 1;
             return None;
         }
-        let sound = |packet: &Packet| {
+        let sound = |(packet, _): &(Packet, _)| {
             packet.frames.iter().all(|frame| (1..=PAYLOAD_BYTES).contains(&frame.payload.len()))
         };
         let packet = Some(bytes)
             .filter(|bytes| bytes.len() <= PACKET_BYTES)
-            .and_then(|bytes| Some(Packet::decode_extended(bytes).ok()?.0));
-        let Some(packet) = packet.filter(sound) else {
+            .and_then(|bytes| Packet::decode_extended(bytes).ok());
+        let Some((packet, extensions)) = packet.filter(sound) else {
             self.traffic.malformed += 1;
             return None;
         };
-        Some((neighbour.link.receive(now, path.tunnelled, &packet, bytes.len())?, packet.frames))
+        let measured =
+            neighbour.link.receive(now, path.tunnelled, (&packet, Probing::among(&extensions)), bytes.len());
+        Some((measured?, packet.frames))
     }
 
     /// Sends every packet that is due.
     pub(crate) fn flush(&mut self, now: Time, outputs: &mut VecDeque<Output>) {
         for (&peer, neighbour) in &mut self.links {
-            while let Some((tunnelled, packet)) = neighbour.link.poll_packet(now) {
-                let bytes = proto::encode(&packet);
+            while let Some((tunnelled, (packet, probing))) = neighbour.link.poll_packet(now) {
+                let bytes = packet.encode_extended(probing.map(Into::into));
                 self.traffic.sent_bytes += (bytes.len() + OVERHEAD_BYTES) as u64;
                 outputs.push_back(Output::Send(Path { peer, tunnelled }, bytes));
             }

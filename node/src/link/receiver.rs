@@ -1,7 +1,7 @@
 //! The receiving half of a channel: measures the packets that come, and says what to ask of their sender.
 
 use proto::control::LinkFigures;
-use proto::packet::{Copies, Feedback, OVERHEAD_BYTES, Packet, Serial};
+use proto::packet::{Copies, Feedback, OVERHEAD_BYTES, Packet, Probing, Serial};
 use proto::{NodeId, Share, Span, Time};
 
 use super::LinkConfig;
@@ -14,6 +14,8 @@ use crate::settings::Repair;
 
 /// A link is dead after so long without a packet: five probes, and short enough to reroute within a second.
 const DEAD_AFTER: Span = Span::ms(650);
+/// How late a resting neighbour's probe may be before the link is doubted.
+const OVERDUE: Span = Span::ms(100);
 /// How often the figures, and the copies that follow from them, are worked out.
 const REVIEW_PERIOD: Span = Span::ms(250);
 
@@ -35,8 +37,10 @@ pub(super) struct Receiver {
     pub figures: LinkFigures,
     /// The redundancy to ask for.
     pub copies: Copies,
-    /// When the last packet came, and its number.
+    /// The last packet's number, and from when the silence after it counts: its arrival, or the end of a rest.
     heard: Option<(Time, Serial)>,
+    /// When the next packet is overdue, if the last announced a rest.
+    overdue_at: Option<Time>,
     reviewed: Time,
 }
 
@@ -50,6 +54,7 @@ impl Receiver {
             figures: LinkFigures { tunnelled, ..LinkFigures::default() },
             copies: Copies::default(),
             heard: None,
+            overdue_at: None,
             reviewed: now - REVIEW_PERIOD,
         }
     }
@@ -58,19 +63,21 @@ impl Receiver {
     pub(super) fn measure(
         &mut self,
         now: Time,
-        packet: &Packet,
+        (packet, probing): (&Packet, Option<Probing>),
         bytes: usize,
         config: &LinkConfig,
     ) -> Option<Measurement> {
         if self.heard.is_some() && !self.is_alive(now) {
             self.stats.revived = Some(now);
         }
-        self.heard = Some((now, packet.sequence));
+        self.overdue_at = (probing == Some(Probing::Resting)).then_some(now + Probing::REST + OVERDUE);
+        self.heard = Some((self.overdue_at.map_or(now, |overdue| overdue + self.rtt()), packet.sequence));
         let transit = packet.feedback.as_ref().map(|feedback| feedback.transit);
         let delay = self.clock.measure(now, packet.sent, transit)?;
 
         let sent = now - delay;
         let missing = self.stats.count(packet.sequence, sent, delay.min(STALE));
+        self.stats.is_resting = self.overdue_at.is_some();
         let lost = missing.as_ref().map_or(0, Vec::len);
         // A packet that is out of order says nothing of a queue.
         if let Some(missing) = missing {
@@ -120,6 +127,24 @@ impl Receiver {
             capacity,
             lost: lost.into(),
         })
+    }
+
+    pub(super) fn rtt(&self) -> Span {
+        self.clock.rtt().unwrap_or_default().clamp(Span::ZERO, DEAD_AFTER)
+    }
+
+    pub(super) fn is_overdue(&self, now: Time) -> bool {
+        self.overdue_at.is_some_and(|overdue| overdue <= now)
+    }
+
+    /// From when the neighbour's silence counts. It is in the future while that rests.
+    pub(super) fn quiet_from(&self) -> Option<Time> {
+        self.heard.map(|(at, _)| at)
+    }
+
+    /// The neighbour is being woken, so its silence counts from this time at the latest.
+    pub(super) fn expect_by(&mut self, time: Time) {
+        self.heard.iter_mut().for_each(|(at, _)| *at = time.min(*at));
     }
 
     pub(super) fn is_alive(&self, now: Time) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use proto::audio::FRAME;
-use proto::packet::Serial;
+use proto::packet::{Probing, Serial};
 use proto::{Span, Time};
 
 use super::LossModel;
@@ -18,6 +18,8 @@ const MOST_DELAYS: usize = (DELAY_WINDOW.as_micros() / DELAY_SPACING.as_micros()
 const LOSS_MEMORY: Span = Span::secs(45);
 /// A longer gap is an outage. No copy could bridge it, so it says nothing about which copies to ask for.
 const OUTAGE: Span = Span::ms(400);
+/// How many packets a resting link's probe counts as. They are so few that one loss would look like several per cent.
+const RESTING_WEIGHT: f64 = 4.0;
 /// The burstiness to assume before any burst is seen.
 const PRIOR_BURSTINESS: f64 = 0.5;
 /// How many losses that assumption is worth.
@@ -49,6 +51,8 @@ pub(super) struct LinkStats {
     delays: VecDeque<(Time, Span)>,
     /// When packets came again after the link had seemed dead. Those sent before show the stall, not the path.
     pub revived: Option<Time>,
+    /// Whether the newest packet announced a rest.
+    pub is_resting: bool,
     /// Counts that fade over [`LOSS_MEMORY`].
     packets: f64,
     lost: f64,
@@ -68,7 +72,7 @@ impl LinkStats {
         }
         self.newest = Some((number, sent));
         self.note_delay(sent, delay);
-        if elapsed.abs() >= OUTAGE {
+        if elapsed.abs() >= OUTAGE + if self.is_resting { Probing::REST * 3 / 2 } else { Span::ZERO } {
             (self.came, self.judged) = (u128::MAX, number);
             return Some(Vec::new());
         }
@@ -84,7 +88,8 @@ impl LinkStats {
 
         let fade = (-elapsed.as_secs().max(0.0) / LOSS_MEMORY.as_secs()).exp();
         let in_speech = f64::from(elapsed / (number - last) < FRAME * 2);
-        self.packets = self.packets * fade + judged as f64;
+        self.packets =
+            self.packets * fade + judged as f64 * if self.is_resting { RESTING_WEIGHT } else { 1.0 };
         self.lost = self.lost * fade + lost.len() as f64;
         self.bursts = self.bursts * fade + in_speech * bursts as f64;
         self.lost_in_bursts = self.lost_in_bursts * fade + in_speech * lost.len() as f64;

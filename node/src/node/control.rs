@@ -29,6 +29,10 @@ impl Node {
         self.settings.profile.recording = false;
     }
 
+    pub(crate) fn is_relay(&self) -> bool {
+        self.settings.profile.relay
+    }
+
     /// What its latest control stream runs over, and its version.
     pub(crate) fn session(&self) -> (proto::message::Transport, Version) {
         (self.room.transport, self.room.version)

@@ -129,6 +129,7 @@ impl Node {
             Request::Chat(text) => self.write_chat(now, text),
             Request::Hand(raised) => self.tell_coordinator(NodeMessage::Hand(raised)),
             Request::Host(action) => self.tell_coordinator(NodeMessage::Host(action)),
+            Request::Drain => self.room.draining = true,
             Request::Leave => self.outputs.push_back(Output::Control(ToCoordinator::Bye.into())),
         }
     }

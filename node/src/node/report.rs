@@ -30,7 +30,7 @@ impl Node {
     pub(super) fn presence(&self) -> Presence {
         let mut presence = Presence::default();
         (presence.muted, presence.deafened) = (self.voice.muted, self.mixer.deafened);
-        presence.bad_last_hop = self.last_hop.is_bad;
+        (presence.bad_last_hop, presence.draining) = (self.last_hop.is_bad, self.room.draining);
         presence
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use proto::limits::LINKS;
 use proto::{NodeId, Span, Time};
 
 use super::Node;
@@ -57,7 +58,7 @@ impl Node {
                 .flat_map(|route| [route.from, route.second, route.fallback]);
             link(id).is_some()
                 || self.router.last_heard(id).is_some_and(|at| now - at < UNREACHABLE_AFTER)
-                || ways.flatten().filter_map(link).any(|link| !link.neighbour_has_lost(now, id))
+                || ways.flatten().filter_map(link).any(|link| !link.lost_by_neighbour(now).contains(&id))
         };
         if !self.room.is_orphaned(now) {
             return;
@@ -99,6 +100,8 @@ impl Node {
             rate_control: self.settings.rate_control,
             download: self.last_hop.capacity,
             lost,
+            // In a smaller room, all links are few and each may be spoken over next.
+            may_rest: self.room.members().count() > LINKS,
             ..LinkConfig::default()
         };
 
@@ -106,7 +109,11 @@ impl Node {
         let busy = self.neighbours.iter().filter(|&(id, link)| link.carries_speech(now) || own(id, link));
         let busy: Vec<NodeId> = busy.map(|(id, _)| id).collect();
         let shares = self.settings.max_upload.map(|limit| self.neighbours.shares(limit, busy.len()));
+        let working = self.neighbours.iter().filter(|(_, link)| config.may_rest && link.works(now));
+        let doubted: Vec<NodeId> =
+            working.flat_map(|(_, link)| link.lost_by_neighbour(now)).copied().collect();
         for (id, link) in self.neighbours.iter_mut() {
+            config.is_doubted = doubted.contains(&id);
             config.slack = slack.get(&id).copied().unwrap_or(USUAL_SLACK);
             config.upload = shares.map(|(speech, probing)| if busy.contains(&id) { speech } else { probing });
             config.tunnel_over_tcp = self.room.tunnels_over_tcp(id);

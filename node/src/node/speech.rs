@@ -212,7 +212,7 @@ impl Node {
     pub(super) fn sends(&self, now: Time, speaker: NodeId, neighbour: NodeId, link: &Link) -> bool {
         let listens = || self.room.member(neighbour).is_some_and(|member| !member.profile.relay);
         let has_failed = |node| {
-            link.neighbour_has_lost(now, node)
+            link.lost_by_neighbour(now).contains(&node)
                 || self.neighbours.get(node).is_some_and(|link| link.has_failed(now))
         };
         self.router.leads_to(speaker, neighbour, has_failed)

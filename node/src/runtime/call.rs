@@ -134,7 +134,7 @@ impl Call {
         self.remote.clone()
     }
 
-    /// Its state, renewed ten times a second for as long as anybody holds one of these.
+    /// Its state, renewed ten times a second for as long as anybody holds one of these. A relay's is renewed once.
     pub fn snapshots(&self) -> watch::Receiver<Snapshot> {
         self.driver.observers.snapshot.subscribe()
     }

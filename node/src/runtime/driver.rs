@@ -1,11 +1,10 @@
 //! The event loop of a call: feeds a [`Node`], and carries out its outputs.
 
 use std::pin::pin;
-use std::time::Duration;
 
 use proto::{Span, Time};
 use tokio::sync::mpsc;
-use tokio::time::{MissedTickBehavior, interval, sleep_until};
+use tokio::time::sleep_until;
 
 use super::clock::Clock;
 use super::error::Error;
@@ -15,7 +14,7 @@ use super::sound::SoundIo;
 use crate::{EncodedFrame, Event, Latency, Node, Request, Status};
 
 /// Often enough for a level meter.
-const STATUS_PERIOD: Duration = Duration::from_millis(100);
+const STATUS_PERIOD: Span = Span::ms(100);
 /// Seldom enough that a link that flaps does not fill the log.
 const REVIEW_PERIOD: Span = Span::secs(1);
 
@@ -53,8 +52,7 @@ impl Driver {
 
     async fn run_loop(&mut self) -> Result<(), Error> {
         let mut alarm = pin!(sleep_until(self.clock.origin.into()));
-        let mut ticks = interval(STATUS_PERIOD);
-        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut next_tick = Time::ORIGIN;
         let mut next_block = self.sound.play(&mut self.node, &mut self.clock, &mut self.observers)?;
         loop {
             self.drain()?;
@@ -85,8 +83,12 @@ impl Driver {
                         self.node.handle_timeout(now);
                     }
                     next_block = self.sound.play(&mut self.node, &mut self.clock, &mut self.observers)?;
+                    // The node's own timeouts come this often, so ticks cost no wake-up.
+                    if next_tick <= now {
+                        next_tick = now.max(next_tick + STATUS_PERIOD);
+                        self.tick(now);
+                    }
                 }
-                _ = ticks.tick() => self.tick(),
                 Some(event) = self.network.events.recv() => {
                     self.receive(event)?;
                     self.catch_up()?;
@@ -111,12 +113,13 @@ impl Driver {
 
     /// Carries out the node's outputs, and passes its events on.
     fn drain(&mut self) -> Result<(), Error> {
-        self.network.perform(&mut self.clock, &mut self.node);
+        let now = self.clock.now();
+        self.network.perform(now, &mut self.node);
         while let Some(event) = self.node.poll_event() {
             if let (Event::Welcomed { .. }, Some(loudspeaker)) = (&event, &mut self.sound.loudspeaker) {
                 loudspeaker.admitted()?;
             }
-            self.observers.tell(self.clock.now(), &event, &self.node);
+            self.observers.tell(now, &event, &self.node);
         }
         Ok(())
     }
@@ -129,10 +132,12 @@ impl Driver {
         }
     }
 
-    fn tick(&mut self) {
-        let now = self.clock.now();
-        if now >= self.next_review && !self.observers.quiet {
+    fn tick(&mut self, now: Time) {
+        let is_review = now >= self.next_review;
+        if is_review {
             self.next_review = now + REVIEW_PERIOD;
+        }
+        if is_review && !self.observers.quiet {
             self.observers.review(now, &self.node.snapshot(now));
         }
         if let Some(microphone) = &mut self.sound.microphone {
@@ -143,7 +148,10 @@ impl Driver {
             self.node.stop_recording();
             self.network.reconnect();
         }
-        self.observers.publish(now, &self.node);
+        // A relay has no level to show.
+        if is_review || !self.node.is_relay() {
+            self.observers.publish(now, &self.node);
+        }
     }
 }
 

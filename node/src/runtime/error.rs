@@ -53,6 +53,12 @@ pub enum Error {
     /// Another call on the same socket has the key.
     #[error("another call on this socket has the same key; give each call an identity of its own")]
     KeyInUse,
+    /// A regional relay was given an invite to a room, or another coordinator's.
+    #[error("this is no invite for a relay; make one with `turnwise invite --relay`")]
+    NotForRelays,
+    /// The coordinator speaks only protocol 1.
+    #[error("the coordinator is too old for regional relays; upgrade it")]
+    NoRegionalRelays,
     /// The socket, the loudspeaker or a file failed.
     #[error(transparent)]
     Io(#[from] io::Error),

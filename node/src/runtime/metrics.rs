@@ -17,16 +17,10 @@ use crate::{Heard, LinkStatus, Snapshot};
 
 /// Serves on a thread of its own, where no scrape can delay the sound, until the call ends.
 /// Gives the address, whose port the system chooses if it is 0.
-pub fn serve_node_metrics<T>(address: SocketAddr, mut status: watch::Receiver<T>) -> io::Result<SocketAddr>
+pub fn serve_node_metrics<T>(address: SocketAddr, status: watch::Receiver<T>) -> io::Result<SocketAddr>
 where
     T: Into<Snapshot> + Clone + Send + Sync + 'static,
 {
-    let listener = TcpListener::bind(address).map_err(|cause| {
-        let message = format!("cannot serve HTTP on {address}: {cause}; choose another address with --http");
-        io::Error::new(cause.kind(), message)
-    })?;
-    listener.set_nonblocking(true)?;
-    let address = listener.local_addr()?;
     let latest = |status: State<watch::Receiver<T>>| -> Snapshot { status.borrow().clone().into() };
     let metrics = move |status| async move { ([(header::CONTENT_TYPE, TEXT_FORMAT)], page(&latest(status))) };
     let health = move |status| async move {
@@ -36,8 +30,22 @@ where
         }
     };
     let routes = Router::new().route("/metrics", get(metrics)).route("/healthz", get(health));
-    let routes =
-        routes.layer(axum::middleware::from_fn(http::refuse_foreign_hosts)).with_state(status.clone());
+    serve_routes(address, routes.with_state(status.clone()), status)
+}
+
+/// Serves on a thread of its own, for as long as `status` has a sender.
+pub(super) fn serve_routes<T: Send + Sync + 'static>(
+    address: SocketAddr,
+    routes: Router,
+    mut status: watch::Receiver<T>,
+) -> io::Result<SocketAddr> {
+    let listener = TcpListener::bind(address).map_err(|cause| {
+        let message = format!("cannot serve HTTP on {address}: {cause}; choose another address with --http");
+        io::Error::new(cause.kind(), message)
+    })?;
+    listener.set_nonblocking(true)?;
+    let address = listener.local_addr()?;
+    let routes = routes.layer(axum::middleware::from_fn(http::refuse_foreign_hosts));
 
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let listener = {
@@ -50,8 +58,8 @@ where
     Ok(address)
 }
 
-/// A metric's name after `turnwise_node_`, its help, and its value. A name in `_total` is a counter.
-type Metric<T> = (&'static str, &'static str, fn(&T) -> f64);
+/// A metric's name after its registry's prefix, its help, and its value. A name in `_total` is a counter.
+pub(super) type Metric<T> = (&'static str, &'static str, fn(&T) -> f64);
 
 const NODE: &[Metric<Snapshot>] = &[
     ("coordinator_connected", "Whether the node has a coordinator.", |node| node.coordinated.into()),
@@ -112,21 +120,23 @@ fn page(status: &Snapshot) -> String {
         let mean = lengths().reduce(|sum, length| sum + length)? / lengths().count() as f64;
         Some((vec![ended_by], mean))
     });
-    let registry = Registry::new();
-    add(&registry, NODE, &[], [(Vec::new(), status.clone())])
-        .and(add(&registry, LINK, &["peer"], peers().filter_map(|(name, peer)| Some((name, peer.link?)))))
-        .and(add(
-            &registry,
-            SPEAKER,
-            &["speaker"],
-            peers().filter_map(|(name, peer)| Some((name, peer.heard?))),
-        ))
-        .and(add(&registry, SILENCE, &["ended_by"], silences))
-        .and_then(|()| TextEncoder::new().encode_to_string(&registry.gather()))
-        .expect("the tables hold valid and distinct names")
+    render("turnwise_node", |registry| {
+        add(registry, NODE, &[], [(Vec::new(), status.clone())])?;
+        add(registry, LINK, &["peer"], peers().filter_map(|(name, peer)| Some((name, peer.link?))))?;
+        add(registry, SPEAKER, &["speaker"], peers().filter_map(|(name, peer)| Some((name, peer.heard?))))?;
+        add(registry, SILENCE, &["ended_by"], silences)
+    })
 }
 
-fn add<'a, T>(
+/// The metrics that `fill` adds, in Prometheus's text format.
+pub(super) fn render(prefix: &str, fill: impl FnOnce(&Registry) -> prometheus::Result<()>) -> String {
+    let page = Registry::new_custom(Some(prefix.into()), None).and_then(|registry| {
+        fill(&registry).and_then(|()| TextEncoder::new().encode_to_string(&registry.gather()))
+    });
+    page.expect("the tables hold valid and distinct names")
+}
+
+pub(super) fn add<'a, T>(
     registry: &Registry,
     metrics: &[Metric<T>],
     labels: &[&str],
@@ -134,7 +144,7 @@ fn add<'a, T>(
 ) -> prometheus::Result<()> {
     let series: Vec<_> = series.into_iter().collect();
     for &(name, help, value) in metrics {
-        let options = Opts::new(name, help).namespace("turnwise").subsystem("node");
+        let options = Opts::new(name, help);
         if name.ends_with("_total") {
             let family = CounterVec::new(options, labels)?;
             series.iter().for_each(|(labels, of)| family.with_label_values(labels).inc_by(value(of)));

@@ -11,6 +11,7 @@ mod metrics;
 mod net;
 mod observers;
 mod recording;
+mod relay;
 mod sound;
 
 pub use call::{Call, Remote};
@@ -19,6 +20,7 @@ pub use config::CallConfig;
 pub use error::Error;
 pub use metrics::serve_node_metrics;
 pub use net::SharedSocket;
+pub use relay::{GuestSlot, Relay, RelayConfig, RelayHandle, RelayStatus, serve_relay_metrics};
 pub use sound::Stage;
 
 pub use crate::compat::runtime::*;

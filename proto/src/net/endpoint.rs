@@ -14,7 +14,7 @@ use super::{Identity, Socket, transport};
 use crate::PublicKey;
 
 /// Every packet carries a connection id. Four bytes are plenty for the connections of one process.
-const CONNECTION_ID_BYTES: usize = 4;
+pub(super) const CONNECTION_ID_BYTES: usize = 4;
 /// The most dials that may wait to be accepted; later ones are dropped.
 const WAITING_DIALS: usize = 1024;
 /// What each of them may send meanwhile.
@@ -91,8 +91,8 @@ impl Endpoint {
         let mut config = EndpointConfig::new(Arc::new(reset_key));
         config.cid_generator(|| Box::new(RandomConnectionIdGenerator::new(CONNECTION_ID_BYTES)));
 
-        // A coordinator's port takes WebRTC too, which only that bit tells from QUIC (RFC 9443).
-        config.grease_quic_bit(accepts != Purpose::Control);
+        // A port may take WebRTC too, which only that bit tells from QUIC (RFC 9443).
+        config.grease_quic_bit(false);
         let server = server_config(accepts, identity.accepting(accepts.alpn()));
         let runtime = Arc::new(quinn::TokioRuntime);
         let quic = quinn::Endpoint::new_with_abstract_socket(config, Some(server), socket, runtime)?;

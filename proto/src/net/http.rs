@@ -53,6 +53,20 @@ pub fn files<S: Clone + Send + Sync + 'static>(files: &[(&str, &'static str)]) -
     })
 }
 
+/// The usual Content-Security-Policy, but that the page may also connect to these URLs.
+pub fn policy_connecting_to(urls: &[String]) -> (header::HeaderName, String) {
+    let [(name, policy), ..] = SECURITY_HEADERS;
+    let plain =
+        urls.iter().filter(|url| url.bytes().all(|byte| byte.is_ascii_graphic() && !b";,'".contains(&byte)));
+    (
+        name,
+        policy.replace(
+            "connect-src",
+            &plain.fold("connect-src".to_owned(), |sources, url| sources + " " + url),
+        ),
+    )
+}
+
 /// Adds those that a route has not set itself.
 pub(super) async fn add_security_headers(mut response: Response) -> Response {
     for (name, value) in SECURITY_HEADERS {

@@ -3,14 +3,18 @@
 //! An [`Endpoint`] is an [`Identity`] on a [`Socket`], which several may share. Both ends of a connection
 //! prove a key: the dialler names the one that it expects, and the acceptor asks [`peer_key`] who came.
 //! A control connection carries one stream ([`open_stream`], [`accept_stream`]) and [`tunnel`] datagrams;
-//! a link carries only datagrams. Where UDP is blocked, [`tcp`] carries the same QUIC in a WebSocket.
+//! a link carries only datagrams, most of them beside QUIC as [`media`].
+//! Where UDP is blocked, [`tcp`] carries the same QUIC in a WebSocket.
 
 mod acks;
 pub mod admission;
+#[cfg(target_os = "linux")]
+mod batch;
 mod endpoint;
 pub mod http;
 mod identity;
 mod link;
+pub mod media;
 mod socket;
 pub(crate) mod stream;
 pub mod tcp;

@@ -14,6 +14,8 @@ use crate::limits::MESSAGE_BYTES;
 pub const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long it waits before it asks. Longer than the time between reports, so a working one never does.
 pub const KEEP_ALIVE: Duration = Duration::from_millis(1250);
+/// The same for a link. Longer than a resting one waits between probes, and seldom enough to cost speech nothing.
+const LINK_KEEP_ALIVE: Duration = Duration::from_millis(2400);
 /// A lost handshake packet is sent again after three of these. QUIC's default would wait a second, and
 /// the first packet through a NAT is often lost.
 const FIRST_ROUND_TRIP: Duration = Duration::from_millis(100);
@@ -29,7 +31,7 @@ pub(super) fn settings(purpose: Purpose) -> Arc<TransportConfig> {
         .congestion_controller_factory(Arc::new(FixedWindow))
         .initial_rtt(FIRST_ROUND_TRIP)
         .max_idle_timeout(IDLE_TIMEOUT.try_into().ok())
-        .keep_alive_interval(Some(KEEP_ALIVE))
+        .keep_alive_interval(Some(if purpose == Purpose::Link { LINK_KEEP_ALIVE } else { KEEP_ALIVE }))
         // Packets stay at 1200 bytes, which every path with IPv6's least MTU of 1280 carries.
         .mtu_discovery_config(None)
         .datagram_send_buffer_size(DATAGRAM_BUFFER_BYTES)

@@ -18,6 +18,8 @@ use tokio::io::unix::AsyncFd;
 #[derive(Debug)]
 pub(super) struct DroppingSocket {
     state: UdpSocketState,
+    #[cfg(target_os = "linux")]
+    batch: super::batch::BatchSender,
     #[cfg(unix)]
     socket: AsyncFd<UdpSocket>,
     #[cfg(not(unix))]
@@ -28,12 +30,19 @@ impl DroppingSocket {
     #[cfg_attr(unix, expect(unsafe_code))]
     pub(super) fn new(socket: UdpSocket) -> io::Result<Self> {
         let state = UdpSocketState::new((&socket).into())?;
+        #[cfg(target_os = "linux")]
+        let batch = super::batch::BatchSender::new(&socket)?;
         #[cfg(not(unix))]
         let socket = tokio::net::UdpSocket::from_std(socket)?;
         #[cfg(unix)]
         // SAFETY: a `UdpSocket` owns its descriptor, and this one is never replaced.
         let socket = unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?;
-        Ok(Self { state, socket })
+        Ok(Self {
+            state,
+            #[cfg(target_os = "linux")]
+            batch,
+            socket,
+        })
     }
 }
 
@@ -44,7 +53,11 @@ impl AsyncUdpSocket for DroppingSocket {
 
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
         // ECN would promise to slow down for marks, which never reach the node's rate control.
-        self.state.send((&self.socket).into(), &Transmit { ecn: None, ..transmit.clone() }).ok();
+        let transmit = Transmit { ecn: None, ..transmit.clone() };
+        #[cfg(target_os = "linux")]
+        self.batch.send(&transmit);
+        #[cfg(not(target_os = "linux"))]
+        self.state.send((&self.socket).into(), &transmit).ok();
         Ok(())
     }
 
@@ -88,10 +101,6 @@ impl AsyncUdpSocket for DroppingSocket {
             .local_addr()?
             .as_socket()
             .ok_or(io::ErrorKind::InvalidData.into())
-    }
-
-    fn max_transmit_segments(&self) -> usize {
-        self.state.max_gso_segments()
     }
 
     fn max_receive_segments(&self) -> usize {

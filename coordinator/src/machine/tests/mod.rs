@@ -4,6 +4,7 @@ mod admission;
 mod calls;
 mod hosting;
 mod limits;
+mod relays;
 mod removal;
 
 use std::net::SocketAddr;

@@ -260,7 +260,7 @@ impl ControlClient {
                 Ok(CoordinatorMessage::Dismissed(why)) => return End::Dismissed(why),
                 Ok(CoordinatorMessage::Reconnect) => self.doubts.reconnect.notify_one(),
                 Ok(message) => {
-                    *welcomed |= matches!(message, CoordinatorMessage::V1(ToNode::Welcome(_)));
+                    *welcomed |= message.is_welcome();
                     *waited |= message == CoordinatorMessage::Waiting;
                     self.events.send(NetEvent::Control(Box::new(message))).await.ok();
                 }

@@ -12,9 +12,9 @@ use proto::control::Member;
 use proto::net::{canonical, link_version, peer_key};
 use proto::{NodeId, PublicKey, Span, Time, Version};
 use quinn::Connection;
-use tokio::time::timeout;
 
 use super::candidates::Candidates;
+use super::connection::PeerConnection;
 use super::event::{NetEvent, NetEventSender, Task};
 use super::hole_punch::{self, Target};
 use super::socket::Registration;
@@ -52,12 +52,6 @@ struct Peer {
     answered_at: Vec<SocketAddr>,
     /// The way to it, if it is on the same socket and needs no connection.
     local: Option<NetEventSender>,
-}
-
-struct PeerConnection {
-    connection: Connection,
-    since: Time,
-    _reader: Task,
 }
 
 struct Dialler {
@@ -142,20 +136,24 @@ impl Links {
         if peer.connections.len() == CONNECTIONS {
             peer.connections.remove(0);
         }
-        let reader =
-            read(peer.member.id, connection.clone(), since < now, self.dialler.registration.events.clone());
         self.agreed.push((peer.member.id, link_version(&connection)));
-        peer.connections.push(PeerConnection { connection, since: now, _reader: Task::spawn(reader) });
+        peer.connections.push(PeerConnection::new(
+            now,
+            peer.member.id,
+            connection,
+            since < now,
+            &self.dialler.registration,
+        ));
         peer.dialling = None;
     }
 
     /// Notes that a packet came over this connection, and says whether the connection is still wanted.
-    pub(super) fn heard(&mut self, peer: NodeId, connection: usize) -> bool {
+    pub(super) fn heard(&mut self, now: Time, peer: NodeId, connection: usize) -> bool {
         let Some(peer) = self.peers.get_mut(&peer) else { return false };
-        let Some(index) = peer.connections.iter().position(|open| open.connection.stable_id() == connection)
-        else {
+        let Some(index) = peer.connections.iter().position(|open| open.quic.stable_id() == connection) else {
             return false;
         };
+        peer.connections[index].heard(now);
         if !peer.leads {
             peer.connections[index..].rotate_left(1);
         }
@@ -164,18 +162,18 @@ impl Links {
 
     pub(super) fn closed(&mut self, now: Time, peer: NodeId, connection: usize) {
         let Some(peer) = self.peers.get_mut(&peer) else { return };
-        peer.connections.retain(|open| open.connection.stable_id() != connection);
+        peer.connections.retain(|open| open.quic.stable_id() != connection);
         if peer.connections.is_empty() && peer.dialling.is_none() {
             self.dialler.dial(now, peer, REDIAL_PAUSE);
         }
     }
 
-    pub(super) fn send(&self, peer: NodeId, packet: Vec<u8>) {
-        let Some(peer) = self.peers.get(&peer) else { return };
+    pub(super) fn send(&mut self, now: Time, peer: NodeId, packet: Vec<u8>) {
+        let Some(peer) = self.peers.get_mut(&peer) else { return };
         if let Some(events) = &peer.local {
             events.try_send(NetEvent::Local(self.dialler.registration.endpoint.key(), packet)).ok();
-        } else if let Some(open) = peer.connections.last() {
-            open.connection.send_datagram(packet.into()).ok();
+        } else if let Some(open) = peer.connections.last_mut() {
+            open.send(now, packet);
         }
     }
 
@@ -225,14 +223,4 @@ impl Dialler {
         );
         (peer.dialling, peer.dialled) = (peer.local.is_none().then(|| Task::spawn(dial)), now);
     }
-}
-
-async fn read(peer: NodeId, open: Connection, waited: bool, events: NetEventSender) {
-    // Probes that waited for their key to be known would be taken for a slow link.
-    while waited && matches!(timeout(Duration::ZERO, open.read_datagram()).await, Ok(Ok(_))) {}
-    let connection = open.stable_id();
-    while let Ok(packet) = open.read_datagram().await {
-        events.send(NetEvent::Packet { peer, connection, packet }).await.ok();
-    }
-    events.send(NetEvent::LinkClosed { peer, connection }).await.ok();
 }

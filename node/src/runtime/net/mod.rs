@@ -6,7 +6,9 @@
 mod addresses;
 mod candidates;
 mod connect;
+mod connection;
 mod control;
+mod enrolment;
 mod event;
 mod hole_punch;
 mod links;
@@ -30,12 +32,12 @@ use tokio::time::timeout;
 use addresses::NetworkWatch;
 use connect::Coordinators;
 use control::ControlClient;
+pub(super) use enrolment::{Enrolment, EnrolmentEvent};
 pub(super) use event::{NetEvent, Task};
 use links::Links;
 use session::{ControlSession, Doubts};
 pub use socket::SharedSocket;
 
-use super::clock::Clock;
 use super::credentials::Credentials;
 use super::error::Error;
 use crate::{Node, Output, Path};
@@ -91,7 +93,7 @@ impl Network {
     pub(super) fn handle(&mut self, now: Time, event: NetEvent, node: &mut Node) -> Result<(), Error> {
         match event {
             NetEvent::Packet { peer, connection, packet } => {
-                if self.links.heard(peer, connection) {
+                if self.links.heard(now, peer, connection) {
                     node.handle_packet(now, Path { peer, tunnelled: false }, &packet);
                 }
             }
@@ -132,14 +134,14 @@ impl Network {
     }
 
     /// Carries out the node's outputs.
-    pub(super) fn perform(&mut self, clock: &mut Clock, node: &mut Node) {
+    pub(super) fn perform(&mut self, now: Time, node: &mut Node) {
         while let Some(output) = node.poll_output() {
             match (output, &self.session) {
-                (Output::Send(path, packet), _) if !path.tunnelled => self.links.send(path.peer, packet),
+                (Output::Send(path, packet), _) if !path.tunnelled => self.links.send(now, path.peer, packet),
                 (Output::Send(path, packet), Some(session)) => session.tunnel(path.peer, &packet),
                 (Output::Control(message), Some(session)) => session.send(message),
                 (Output::Send(..) | Output::Control(_), None) => {}
-                (Output::Link(member), _) => self.links.link(clock.now(), member),
+                (Output::Link(member), _) => self.links.link(now, member),
                 (Output::Unlink(peer), _) => self.links.unlink(peer),
             }
         }

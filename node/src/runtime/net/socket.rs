@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use proto::PublicKey;
+use proto::net::media::MediaSocket;
 use proto::net::{Endpoint, IDLE_TIMEOUT, Identity, Purpose, Socket};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
@@ -27,7 +28,8 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
 /// dialling, so its links with them are made by their own dials, or else run through the coordinator.
 #[derive(Clone)]
 pub struct SharedSocket {
-    endpoint: Endpoint,
+    pub(super) endpoint: Endpoint,
+    media: Arc<MediaSocket>,
     nodes: Nodes,
     acceptor: Arc<Task>,
 }
@@ -51,9 +53,15 @@ impl SharedSocket {
 
     /// Takes over a socket, on the current tokio runtime.
     pub fn new(socket: Socket) -> io::Result<Self> {
+        let media = MediaSocket::new(socket);
         let (endpoint, nodes) =
-            (Endpoint::new(socket, &Identity::random(), Purpose::Link)?, Nodes::default());
-        Ok(Self { acceptor: Task::spawn(accept(endpoint.clone(), nodes.clone())).into(), endpoint, nodes })
+            (Endpoint::new(media.clone(), &Identity::random(), Purpose::Link)?, Nodes::default());
+        Ok(Self {
+            acceptor: Task::spawn(accept(endpoint.clone(), nodes.clone())).into(),
+            endpoint,
+            media,
+            nodes,
+        })
     }
 
     /// Its address.
@@ -73,6 +81,10 @@ impl SharedSocket {
 }
 
 impl Registration {
+    pub(super) fn media(&self) -> &Arc<MediaSocket> {
+        &self.socket.media
+    }
+
     /// The way to the node with this key, if it is on the same socket.
     pub(super) fn local(&self, key: PublicKey) -> Option<NetEventSender> {
         self.socket.nodes.events_of(key)

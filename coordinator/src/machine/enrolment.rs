@@ -1,0 +1,88 @@
+//! Regional relays: their enrolment, their messages, and sending them into rooms.
+
+use proto::control::Refusal;
+use proto::meeting::Role;
+use proto::message::CoordinatorMessage;
+use proto::relay::{Enrolment, FromRelay, Load, ToRelay};
+use proto::{Name, Time};
+use tracing::info;
+
+use super::{Coordinator, Stage};
+use crate::bans::Removal;
+use crate::outbox::{Connection, Output};
+use crate::relays::Relay;
+use crate::token::Ban;
+
+/// The longest URL of a gateway.
+const URL_BYTES: usize = 256;
+
+impl Coordinator {
+    pub(super) fn handle_relay(&mut self, now: Time, connection: Connection, message: FromRelay) {
+        let outcome = match (message, self.relays.get_mut(connection)) {
+            (FromRelay::Enrol(enrolment), None) => self.enrol(now, connection, enrolment),
+            (_, Some(relay)) if self.bans.in_force().contains(&relay.invite) => Err(Refusal::Removed),
+            (FromRelay::Load(load), Some(relay)) => {
+                relay.load = load;
+                Ok(())
+            }
+            (FromRelay::Check(serial, token, key), Some(_)) => {
+                let answer = ToRelay::Checked(serial, self.room_for(now, key, &token));
+                self.out.send(connection, CoordinatorMessage::Relay(answer));
+                Ok(())
+            }
+            _ => Err(Refusal::Misbehaved),
+        };
+        outcome.unwrap_or_else(|refusal| self.refuse(now, connection, refusal));
+    }
+
+    fn enrol(&mut self, now: Time, connection: Connection, enrolment: Enrolment) -> Result<(), Refusal> {
+        let Some(&Stage::Pending(peer, _)) = self.stages.get(&connection) else {
+            return Err(Refusal::Misbehaved);
+        };
+        let Enrolment { token, name, gateway, .. } = enrolment;
+        let grant = self.settings.secret.check(&token, peer.key, now - self.epoch, self.bans.in_force())?;
+        // What let a relay into one room does not enrol another.
+        if grant.role != Role::Relay || grant.invite != Ban::of_invite(&token) {
+            return Err(Refusal::Invalid);
+        }
+        let gateway = gateway.filter(|url| url.len() <= URL_BYTES);
+        let relay = Relay {
+            name: name.clone(),
+            address: peer.address,
+            gateway,
+            load: Load::default(),
+            invite: grant.invite,
+        };
+        if !self.relays.enrol(connection, relay) {
+            return Err(Refusal::NameTaken(name));
+        }
+        info!(name = name.as_str(), address = %peer.address, "a relay enrolled");
+        self.stages.insert(connection, Stage::Enrolled);
+        self.out.send(connection, CoordinatorMessage::Relay(ToRelay::Enrolled));
+        Ok(())
+    }
+
+    /// Has a room look over its relays, and asks any that it wants to try.
+    pub(super) fn review_relays(&mut self, now: Time, room: &Name) {
+        let (mut relays, bans) = (std::mem::take(&mut self.relays), std::mem::take(&mut self.bans));
+        let wanted =
+            self.in_room(now, room, |room, out| room.review_relays(now, &mut relays, bans.in_force(), out));
+        (self.relays, self.bans) = (relays, bans);
+        if let Some((connection, name, invite)) = wanted.flatten() {
+            let token = self.settings.secret.relay_token(room, invite, now - self.epoch);
+            self.out.send(connection, CoordinatorMessage::Relay(ToRelay::Serve(room.clone(), name, token)));
+        }
+    }
+
+    /// Withdraws the invite that a relay enrolled by. Returns whether there was such a relay.
+    pub(crate) fn withdraw_relay(&mut self, now: Time, name: &Name) -> bool {
+        let Some(&Relay { invite, .. }) = self.relays.named(name) else { return false };
+        let at_ms = (now - self.epoch).as_ms() as i64;
+        self.bans.merge(
+            [],
+            [Removal { at_ms, room: None, name: Some(name.clone()), key: invite, invite, lifted: false }],
+        );
+        self.out.actions.push_back(Output::Save);
+        true
+    }
+}

@@ -1,0 +1,290 @@
+//! Media channels: a link's packets, sent beside its QUIC connection at a fraction of the cost.
+//!
+//! A datagram in QUIC is tracked, timed and acknowledged, none of which speech needs. So, as WebRTC does with DTLS and
+//! SRTP, a link of protocol 2 uses its handshake to prove keys and addresses, and seals packets itself:
+//!
+//! ```text
+//! 0x40 | channel (4 bytes) | count (4) | the packet, under ChaCha20-Poly1305 | tag (16)
+//! ```
+//!
+//! Each direction has its own channel number and key, from TLS's exporter (RFC 8446, 7.5). The count is the nonce, and
+//! the header is authenticated. To a firewall, it is a QUIC packet with a short header.
+
+use std::collections::BTreeMap;
+use std::io::{self, IoSliceMut};
+use std::net::{IpAddr, SocketAddr};
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use quinn::udp::{RecvMeta, Transmit};
+use quinn::{AsyncUdpSocket, Connection, Side, UdpPoller};
+use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, MAX_TAG_LEN, NONCE_LEN, Nonce, UnboundKey};
+use tokio::sync::mpsc;
+
+use super::endpoint::CONNECTION_ID_BYTES;
+use super::{Socket, link_version};
+use crate::Version;
+
+const FIRST_BYTE: u8 = 0x40;
+const HEADER_BYTES: usize = 1 + CONNECTION_ID_BYTES + size_of::<u32>();
+const KEY_BYTES: usize = 32;
+/// The packets that may wait to be read: what a link carries in a stall of the better part of a second.
+const QUEUED_PACKETS: usize = 256;
+
+type ChannelId = [u8; CONNECTION_ID_BYTES];
+
+/// A UDP socket, as QUIC sees it: without the packets of its media channels.
+#[derive(Debug)]
+pub struct MediaSocket {
+    socket: Socket,
+    inbound: Mutex<BTreeMap<ChannelId, Inbound>>,
+}
+
+#[derive(Debug)]
+struct Inbound {
+    key: LessSafeKey,
+    replays: ReplayWindow,
+    packets: mpsc::Sender<Bytes>,
+}
+
+/// The sending half of a channel. Dropping it closes both halves.
+#[derive(Debug)]
+pub struct MediaSender {
+    socket: Arc<MediaSocket>,
+    inbound: ChannelId,
+    outbound: ChannelId,
+    key: LessSafeKey,
+    sent: u32,
+    /// The addresses that the handshake proved.
+    destination: SocketAddr,
+    source: Option<IpAddr>,
+}
+
+impl MediaSocket {
+    /// Wraps a socket that an [`Endpoint`](super::Endpoint) is to use.
+    pub fn new(socket: Socket) -> Arc<Self> {
+        Arc::new(Self { socket, inbound: Mutex::default() })
+    }
+
+    /// The channel of a link on this socket, unless that is of protocol 1.
+    pub fn open(self: &Arc<Self>, link: &Connection) -> Option<(MediaSender, mpsc::Receiver<Bytes>)> {
+        if link_version(link) == Version::V1 {
+            return None;
+        }
+        let ((outbound, key), (inbound, their_key)) =
+            (export(link, link.side())?, export(link, !link.side())?);
+        let (packets, receiver) = mpsc::channel(QUEUED_PACKETS);
+        // Should the number be taken, by one chance in millions, this link stays dead until it is dialled again.
+        let mut channels = Some(self.channels()).filter(|channels| !channels.contains_key(&inbound))?;
+        channels.insert(inbound, Inbound { key: their_key, replays: ReplayWindow::default(), packets });
+        let (socket, destination, source) = (self.clone(), link.remote_address(), link.local_ip());
+        Some((MediaSender { socket, inbound, outbound, key, sent: 0, destination, source }, receiver))
+    }
+
+    fn channels(&self) -> MutexGuard<'_, BTreeMap<ChannelId, Inbound>> {
+        self.inbound.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Hands a datagram to its channel, or drops it as forged, replayed or too many. False if it is of no channel.
+    fn take(&self, datagram: &mut [u8]) -> bool {
+        let Some((&mut header, sealed)) = datagram.split_first_chunk_mut::<HEADER_BYTES>() else {
+            return false;
+        };
+        let [FIRST_BYTE, a, b, c, d, count @ ..] = header else { return false };
+        let (count, mut channels) = (u32::from_be_bytes(count), self.channels());
+        let Some(channel) = channels.get_mut(&[a, b, c, d]) else { return false };
+        if let Ok(packet) = channel.key.open_in_place(nonce(count), Aad::from(header), sealed)
+            && channel.replays.admits(count)
+        {
+            channel.packets.try_send(Bytes::copy_from_slice(packet)).ok();
+        }
+        true
+    }
+}
+
+impl MediaSender {
+    /// Where it sends. It never follows a peer to another address, since only QUIC can check one.
+    pub fn destination(&self) -> SocketAddr {
+        self.destination
+    }
+
+    /// Sends a packet, or gives it back once the channel has used all its nonces.
+    pub fn send(&mut self, mut packet: Vec<u8>) -> Result<(), Vec<u8>> {
+        let Some(count) = self.sent.checked_add(1) else { return Err(packet) };
+        self.sent = count;
+        let ([a, b, c, d], [e, f, g, h]) = (self.outbound, count.to_be_bytes());
+        let header = [FIRST_BYTE, a, b, c, d, e, f, g, h];
+        packet.reserve(HEADER_BYTES + MAX_TAG_LEN);
+        self.key.seal_in_place_append_tag(nonce(count), Aad::from(header), &mut packet).expect("it is short");
+        packet.extend(header);
+        packet.rotate_right(HEADER_BYTES);
+        let Self { destination, source: src_ip, .. } = *self;
+        self.socket
+            .try_send(&Transmit { destination, ecn: None, contents: &packet, segment_size: None, src_ip })
+            .ok();
+        Ok(())
+    }
+}
+
+impl Drop for MediaSender {
+    fn drop(&mut self) {
+        self.socket.channels().remove(&self.inbound);
+    }
+}
+
+/// The channel number and the key that one side of a link sends with.
+fn export(link: &Connection, sender: Side) -> Option<(ChannelId, LessSafeKey)> {
+    let mut material = [0; CONNECTION_ID_BYTES + KEY_BYTES];
+    link.export_keying_material(&mut material, b"EXPORTER-turnwise-media", &[sender.is_server().into()])
+        .ok()?;
+    let (&id, key) = material.split_first_chunk()?;
+    Some((id, LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, key).ok()?)))
+}
+
+fn nonce(count: u32) -> Nonce {
+    let mut nonce = [0; NONCE_LEN];
+    nonce[NONCE_LEN - size_of::<u32>()..].copy_from_slice(&count.to_be_bytes());
+    Nonce::assume_unique_for_key(nonce)
+}
+
+/// The counts that have come lately (RFC 4303, 3.4.3).
+#[derive(Debug, Default)]
+struct ReplayWindow {
+    newest: u32,
+    /// A bit for the newest and each count before it.
+    seen: u128,
+}
+
+impl ReplayWindow {
+    /// Whether a count is new, and not too old to tell.
+    fn admits(&mut self, count: u32) -> bool {
+        self.seen = self.seen.unbounded_shl(count.saturating_sub(self.newest));
+        self.newest = self.newest.max(count);
+        let unseen = 1u128.unbounded_shl(self.newest - count) & !self.seen;
+        self.seen |= unseen;
+        unseen != 0
+    }
+}
+
+impl AsyncUdpSocket for MediaSocket {
+    fn poll_recv(
+        &self,
+        context: &mut Context,
+        buffers: &mut [IoSliceMut<'_>],
+        about: &mut [RecvMeta],
+    ) -> Poll<io::Result<usize>> {
+        let count = ready!(self.socket.poll_recv(context, buffers, about))?;
+        for (buffer, about) in buffers.iter_mut().zip(about).take(count) {
+            // The kernel may have joined datagrams of one size. QUIC's are moved up over the others.
+            let (length, stride) = (std::mem::take(&mut about.len), about.stride.max(1));
+            for datagram in (0..length).step_by(stride).map(|start| start..length.min(start + stride)) {
+                if !self.take(&mut buffer[datagram.clone()]) {
+                    buffer.copy_within(datagram.clone(), about.len);
+                    about.len += datagram.len();
+                }
+            }
+        }
+        Poll::Ready(Ok(count))
+    }
+
+    fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
+        self.socket.clone().create_io_poller()
+    }
+
+    fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
+        self.socket.try_send(transmit)
+    }
+
+    fn local_addr(&self) -> io::Result<SocketAddr> {
+        self.socket.local_addr()
+    }
+
+    fn max_transmit_segments(&self) -> usize {
+        self.socket.max_transmit_segments()
+    }
+
+    fn max_receive_segments(&self) -> usize {
+        self.socket.max_receive_segments()
+    }
+
+    fn may_fragment(&self) -> bool {
+        self.socket.may_fragment()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::net::UdpSocket;
+
+    use super::*;
+    use crate::net::{Endpoint, Identity, Purpose, bind};
+
+    /// Both ends of a link on loopback, the dialler first.
+    async fn link(is_new: bool) -> [(Arc<MediaSocket>, Connection); 2] {
+        let [(ours, dialler, _), (theirs, acceptor, identity)] = [(); 2].map(|()| {
+            let (socket, identity) =
+                (MediaSocket::new(bind(([127, 0, 0, 1], 0).into()).unwrap()), Identity::random());
+            (socket.clone(), Endpoint::new(socket, &identity, Purpose::Link).unwrap(), identity)
+        });
+        let (address, key) = (theirs.local_addr().unwrap(), acceptor.key());
+        let dial = async {
+            if is_new {
+                dialler.dial_link(address, key).await
+            } else {
+                dialler.dial(Purpose::Link, address, key).await
+            }
+        };
+        let accept =
+            async { acceptor.accept_link(acceptor.quic().accept().await.unwrap(), vec![identity]).await };
+        let (dialled, accepted) = tokio::join!(dial, accept);
+        [(ours, dialled.unwrap()), (theirs, accepted.unwrap().connection)]
+    }
+
+    #[tokio::test]
+    async fn a_packet_is_sealed_and_is_taken_once_unchanged_and_in_its_own_direction() {
+        let ends = link(true).await;
+        let [(mut sender, mut returned), (mut answerer, mut received)] =
+            ends.each_ref().map(|(socket, link)| socket.open(link).unwrap());
+        let (tap, mut buffer) = (UdpSocket::bind("127.0.0.1:0").await.unwrap(), [0; 100]);
+        let destination = std::mem::replace(&mut sender.destination, tap.local_addr().unwrap());
+        sender.send(b"first words".into()).unwrap();
+        let length = tap.recv(&mut buffer).await.unwrap();
+        let genuine = &buffer[..length];
+        assert!(
+            length == HEADER_BYTES + 11 + MAX_TAG_LEN && !genuine.windows(5).any(|part| part == b"words")
+        );
+
+        for changed in 0..length {
+            let mut forged = genuine.to_vec();
+            forged[changed] ^= 1;
+            tap.send_to(&forged, destination).await.unwrap();
+        }
+        for to in [destination, destination, answerer.destination] {
+            tap.send_to(genuine, to).await.unwrap();
+        }
+        sender.destination = destination;
+        sender.send(b"last".into()).unwrap();
+        answerer.send(b"answer".into()).unwrap();
+        assert_eq!([received.recv().await.unwrap(), received.recv().await.unwrap()], ["first words", "last"]);
+        assert_eq!(returned.recv().await.unwrap(), "answer");
+
+        sender.sent = u32::MAX;
+        assert_eq!(sender.send(vec![7]), Err(vec![7]));
+        ends[0].1.send_datagram("by QUIC".into()).unwrap();
+        assert_eq!(ends[1].1.read_datagram().await.unwrap(), "by QUIC");
+    }
+
+    #[tokio::test]
+    async fn a_link_of_protocol_1_has_no_channel() {
+        assert!(link(false).await.iter().all(|(socket, link)| socket.open(link).is_none()));
+    }
+
+    #[test]
+    fn late_packets_pass_once_and_ancient_ones_never() {
+        let mut window = ReplayWindow::default();
+        let admitted = [5, 3, 5, 3, 4, 1000, 873, 872, u32::MAX, 1000].map(|count| window.admits(count));
+        assert_eq!(admitted, [true, true, false, false, true, true, true, false, true, false]);
+    }
+}
