@@ -20,7 +20,10 @@ async fn all_but_metrics_and_health_needs_the_admin_token() {
     let cut_short = format!("Authorization: Bearer {}", &token[..token.len() - 1]);
     for line in ["GET /", "GET /main.js", "GET /api/rooms", "GET /other", "POST /api/invites", &removal] {
         for headers in [&[][..], &[cut_short.as_str()], &["Authorization: Basic Og=="]] {
-            assert_eq!(request(address, line, headers, "").status, 401, "{line} {headers:?}");
+            let refusal = request(address, line, headers, "");
+            assert_eq!(refusal.status, 401, "{line} {headers:?}");
+            assert!(refusal.head.contains("application/json") && refusal.head.contains("Basic realm"));
+            assert!(refusal.json()["error"].as_str().unwrap().contains("admin-token"));
         }
     }
     for line in ["GET /metrics", "GET /healthz"] {

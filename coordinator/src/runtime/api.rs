@@ -27,7 +27,7 @@ type Shared = State<Arc<Driver>>;
 type InPath<T> = Result<Path<T>, PathRejection>;
 
 /// Answered as `{"error": "..."}`.
-struct Failure(StatusCode, String);
+pub(super) struct Failure(pub(super) StatusCode, pub(super) String);
 
 #[derive(Serialize)]
 struct Listed {

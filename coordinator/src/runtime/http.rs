@@ -49,10 +49,10 @@ async fn admin_only(State(token): State<String>, request: Request, next: Next) -
     if request.headers().get(header::AUTHORIZATION).and_then(credential).is_some_and(is_token) {
         return next.run(request).await;
     }
-    let advice = "This needs the admin token: the file admin-token in the coordinator's state directory.\n\
-                  Give it as the password, with any user name, or as a bearer token.\n";
-    (StatusCode::UNAUTHORIZED, [(header::WWW_AUTHENTICATE, "Basic realm=\"turnwise\"")], advice)
-        .into_response()
+    let advice = "this needs the admin token, which is in the file admin-token in the coordinator's state \
+                  directory; give it as the password, with any user name, or as a bearer token";
+    let failure = api::Failure(StatusCode::UNAUTHORIZED, advice.to_owned());
+    ([(header::WWW_AUTHENTICATE, "Basic realm=\"turnwise\"")], failure).into_response()
 }
 
 /// A bearer token, or the password of Basic authentication.
