@@ -22,7 +22,8 @@ impl Folder {
         let listing = fs::create_dir_all(path).and_then(|()| fs::read_dir(path));
         let call_of = |file: String| {
             let stem = file.strip_suffix(extension)?.strip_suffix('.')?;
-            Some(stem.rsplit_once('.').and_then(|(_, call)| call.parse::<u16>().ok()).unwrap_or(1))
+            let (stem, call) = stem.split_once('.').unwrap_or((stem, "1"));
+            call.parse::<u16>().ok().filter(|_| is_ours(stem))
         };
         let files = listing.map_err(|cause| cannot_write(path, cause))?.flatten();
         let suffix = match files.filter_map(|file| call_of(file.file_name().into_string().ok()?)).max() {
@@ -56,7 +57,17 @@ impl Folder {
 
 /// The start of a file's name. The prefix keeps it from being an option, a hidden file or a device.
 pub(super) fn stem(prefix: &str, name: &Name) -> String {
-    format!("{prefix}-{}", name.as_str().replace(|c: char| !c.is_alphanumeric() && c != '-', "_"))
+    format!("{prefix}-{}", name.as_str().replace(|c: char| !is_kept(c), "_"))
+}
+
+fn is_kept(character: char) -> bool {
+    character.is_alphanumeric() || matches!(character, '-' | '_')
+}
+
+/// Whether a call may have left a file with this stem. Other files in the folder do not count as calls.
+fn is_ours(stem: &str) -> bool {
+    let name = stem.strip_prefix("track-").or(stem.strip_prefix("from-"));
+    stem == "mix" || name.is_some_and(|name| name.chars().all(is_kept))
 }
 
 #[cfg(test)]
@@ -76,5 +87,16 @@ mod tests {
         assert_eq!(create(&first, "São/Paulo"), "track-São_Paulo_.wav");
         assert_eq!(create(&Folder::open(home.path(), "wav").unwrap(), "oslo"), "track-oslo.2.wav");
         assert_eq!(create(&Folder::open(home.path(), "wav").unwrap(), "lima"), "track-lima.3.wav");
+    }
+
+    #[test]
+    fn other_files_in_the_folder_do_not_shift_a_calls_number() {
+        let home = tempfile::tempdir().unwrap();
+        let suffix_after = |files: &[&str]| {
+            files.iter().for_each(|file| fs::write(home.path().join(file), "").unwrap());
+            Folder::open(home.path(), "wav").unwrap().suffix
+        };
+        assert_eq!(suffix_after(&["news.wav", "talk.2024.wav", "mixdown.wav", "mix.final.wav"]), ".wav");
+        assert_eq!(suffix_after(&["mix.wav"]), ".2.wav");
     }
 }
