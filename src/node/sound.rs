@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
 use audio::{
-    AUDIO_EXTENSIONS, AudioFile, Loudspeaker, Microphone, file_microphone, open_loudspeaker, open_microphone,
-    pipe_loudspeaker, pipe_microphone, wav_loudspeaker,
+    AudioFile, Loudspeaker, Microphone, file_microphone, has_audio_extension, open_loudspeaker,
+    open_microphone, pipe_loudspeaker, pipe_microphone, wav_loudspeaker,
 };
 use node::Input;
 use node::runtime::CallConfig;
@@ -43,7 +43,7 @@ enum Place<'a> {
 impl<'a> Place<'a> {
     fn of(flag: Option<&'a Path>) -> Self {
         let Some(path) = flag else { return Self::Device(None) };
-        let is_audio = AUDIO_EXTENSIONS.iter().any(|extension| has_extension(path, extension));
+        let is_audio = has_audio_extension(path);
         // A device's name may hold a slash, as in "Line In/Mic". What has a folder that exists is a file.
         let has_folder = path.is_absolute() || path.parent().is_some_and(Path::is_dir);
         match path.to_str() {

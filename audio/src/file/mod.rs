@@ -1,6 +1,12 @@
 //! Audio files of any usual kind, as 48 kHz mono.
 
+mod chunks;
+mod container;
+mod downmix;
+mod frames;
+mod mp4;
 mod ogg_opus;
+mod part;
 mod track;
 
 use std::fs::File;
@@ -15,8 +21,14 @@ use self::track::Track;
 pub use self::track::panic_is_contained;
 use super::resample::Resampler;
 
-/// How the names of the files that can be read usually end.
+/// How the names of WAV, FLAC, MP3 and Ogg files end. [`has_audio_extension`] knows the other kinds too.
 pub const AUDIO_EXTENSIONS: [&str; 6] = ["wav", "flac", "mp3", "ogg", "oga", "opus"];
+const OTHER_EXTENSIONS: [&str; 16] = [
+    "aac", "aif", "aifc", "aiff", "bwf", "m4a", "m4b", "mka", "mkv", "mov", "mp4", "3gp", "rf64", "wave",
+    "weba", "webm",
+];
+/// The way out of most refusals.
+const CONVERT: &str = "convert it to PCM WAV, FLAC, MP3, AAC, Vorbis or Opus";
 /// The most that is read into memory at once: 115 MB. An [`AudioFile`] has no limit.
 const MAX_WHOLE_MINUTES: usize = 10;
 
@@ -32,29 +44,41 @@ pub struct AudioFileError {
 enum Cause {
     #[error("{0}; check the path and its permissions")]
     Unreadable(#[from] io::Error),
-    #[error("this is not audio of a known kind; convert it to PCM WAV, FLAC, MP3, Ogg Vorbis or Opus")]
+    #[error("this is not audio of a known kind; {CONVERT}")]
     UnknownKind,
+    #[error("{0} files are not read; {CONVERT}")]
+    UnreadKind(&'static str),
+    #[error("its sound is in a codec that is not read; {CONVERT}")]
+    UnknownCodec,
+    #[error("there is no audio track in it; choose a file with sound")]
+    NoAudioTrack,
     #[error("the audio is damaged ({0}); export it again")]
     Damaged(&'static str),
     #[error("{0} Hz is not a usual sample rate; convert the file to 48000 Hz")]
     Rate(u32),
-    #[error("this Opus file has more than two channels; convert it to mono or stereo")]
-    SurroundOpus,
+    #[error("its codec is not read with more than two channels; convert it to mono or stereo, or to FLAC")]
+    Surround,
     #[error("the audio lasts more than {MAX_WHOLE_MINUTES} minutes; cut it into shorter files")]
     TooLong,
 }
 
+/// Whether a file is named like one of the kinds that can be read.
+pub fn has_audio_extension(path: &Path) -> bool {
+    let extension = path.extension().unwrap_or_default();
+    AUDIO_EXTENSIONS.iter().chain(&OTHER_EXTENSIONS).any(|known| extension.eq_ignore_ascii_case(known))
+}
+
 /// All of a file's sound, which may last ten minutes at most.
 pub fn read_audio(path: &Path) -> Result<Vec<f32>, AudioFileError> {
-    AudioFile::open(path)?.into_samples()
+    AudioFile::open(path)?.read_to_end()
 }
 
 /// Like [`read_audio`], for a file that is already in memory.
 pub fn decode_audio(bytes: &[u8]) -> Result<Vec<f32>, AudioFileError> {
-    AudioFile::new(Path::new("audio in memory"), Ok(Cursor::new(bytes.to_vec())))?.into_samples()
+    AudioFile::new(Path::new("audio in memory"), Ok(Cursor::new(bytes.to_vec())))?.read_to_end()
 }
 
-/// A WAV, FLAC, MP3, Ogg Vorbis or Ogg Opus file, read a block at a time in bounded memory.
+/// A WAV, AIFF, FLAC, MP3, AAC, MP4, Ogg or WebM file, read a block at a time in bounded memory.
 pub struct AudioFile {
     path: PathBuf,
     track: Track,
@@ -90,13 +114,19 @@ impl AudioFile {
         Ok((count > 0).then_some(block))
     }
 
-    fn into_samples(mut self) -> Result<Vec<f32>, AudioFileError> {
+    /// All the sound that is left, which may last ten minutes at most.
+    pub fn read_to_end(&mut self) -> Result<Vec<f32>, AudioFileError> {
         let limit = MAX_WHOLE_MINUTES * 60 * SAMPLE_RATE as usize;
         self.fill(limit + 1)?;
         if self.ready.len() > limit {
-            return Err(AudioFileError { path: self.path, cause: Cause::TooLong });
+            return Err(AudioFileError { path: self.path.clone(), cause: Cause::TooLong });
         }
-        Ok(self.ready)
+        Ok(std::mem::take(&mut self.ready))
+    }
+
+    /// How many damaged packets, or longer stretches, have been passed over so far.
+    pub fn skipped_packets(&self) -> usize {
+        self.track.skipped
     }
 
     /// Decodes until so many samples are ready, or the file ends.
@@ -105,6 +135,9 @@ impl AudioFile {
             let piece =
                 self.track.next().map_err(|cause| AudioFileError { path: self.path.clone(), cause })?;
             let rate = piece.as_ref().map(|piece| piece.rate);
+            if rate.is_none() && self.resampler.is_none() {
+                tracing::warn!(path = ?self.path, "the audio file holds no sound");
+            }
             if let Some((_, outdated)) = self.resampler.take_if(|(takes, _)| Some(*takes) != rate) {
                 outdated.finish(&mut self.ready);
             }

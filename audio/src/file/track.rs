@@ -6,22 +6,22 @@ use std::ops::RangeInclusive;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use proto::audio::SAMPLE_RATE;
-use symphonia::core::codecs::audio::well_known::CODEC_ID_OPUS;
+use symphonia::core::codecs::audio::well_known::{CODEC_ID_AAC, CODEC_ID_OPUS};
 use symphonia::core::codecs::audio::{AudioDecoder, AudioDecoderOptions};
 use symphonia::core::errors::Error;
-use symphonia::core::formats::probe::Hint;
-use symphonia::core::formats::{FormatReader, TrackType};
-use symphonia::core::io::{MediaSource, MediaSourceStream};
+use symphonia::core::io::MediaSource;
 use symphonia::core::packet::Packet;
 
 use super::Cause;
+use super::container::{Container, Next, Stream};
+use super::downmix::Downmix;
 use crate::opus;
 
 /// A rate outside these comes from a damaged header, and would make the resampler huge.
 const RATES: RangeInclusive<u32> = 4_000..=768_000;
 /// Float files may go over full scale, but what is 18 dB over it is not sound.
 const LOUDEST: f32 = 8.0;
-/// In a row. Players pass over a few, such as a tag between two MP3 files that looks like a frame.
+/// In a row. Players pass over a few too.
 const MAX_SKIPPED_PACKETS: usize = 8;
 
 /// One packet's sound.
@@ -31,19 +31,17 @@ pub(super) struct Piece {
 }
 
 pub(super) struct Track {
-    container: Box<dyn FormatReader>,
-    id: u32,
-    codec: Codec,
+    /// `None` after the end.
+    current: Option<(Container, Codec)>,
+    /// How many damaged pieces have been passed over.
+    pub(super) skipped: usize,
 }
 
 impl Track {
     pub(super) fn open(source: Box<dyn MediaSource>) -> Result<Self, Cause> {
-        let stream = MediaSourceStream::new(source, Default::default());
-        let probe = symphonia::default::get_probe();
         contained(|| {
-            let container = probe.probe(&Hint::new(), stream, Default::default(), Default::default())?;
-            let (id, codec) = Codec::for_default_track(container.as_ref())?;
-            Ok(Self { container, id, codec })
+            let container = Container::first(Stream::new(source, Default::default()))?;
+            Ok(Self { current: Some(with_codec(container)?), skipped: 0 })
         })
     }
 
@@ -52,28 +50,40 @@ impl Track {
     }
 
     fn decode_next_packet(&mut self) -> Result<Option<Piece>, Cause> {
-        let mut skipped = 0;
-        loop {
-            match self.container.next_packet() {
-                Ok(Some(packet)) if packet.track_id == self.id => match self.codec.decode(&packet) {
-                    Err(Cause::Damaged(cause)) if skipped < MAX_SKIPPED_PACKETS => {
-                        tracing::warn!(cause, "skipped a damaged packet of an audio file");
-                        skipped += 1;
-                    }
+        let limit = self.skipped + MAX_SKIPPED_PACKETS;
+        while let Some((container, codec)) = &mut self.current {
+            match container.next()? {
+                Next::Packet(packet) => match codec.decode(&packet) {
+                    Err(cause @ Cause::Damaged(_)) if self.skipped < limit => self.skip(&cause),
                     outcome => return outcome.map(Some),
                 },
-                Ok(Some(_)) => {}
-                Ok(None) => return Ok(None),
-                // A recorder that was stopped, or wrote to a pipe, leaves a header that promises more.
-                Err(Error::IoError(error)) if error.kind() == ErrorKind::UnexpectedEof => return Ok(None),
-                // The next of several Ogg streams begins.
-                Err(Error::ResetRequired) => {
-                    (self.id, self.codec) = Codec::for_default_track(self.container.as_ref())?;
+                Next::NewFormat => *codec = Codec::new(container)?,
+                Next::Damage(cause) => {
+                    self.skip(&cause);
+                    self.open_following();
                 }
-                Err(error) => return Err(error.into()),
+                Next::End => self.open_following(),
             }
         }
+        Ok(None)
     }
+
+    fn open_following(&mut self) {
+        let following = self.current.take().map_or(Ok(None), |(ended, _)| ended.following());
+        match following.and_then(|next| next.map(with_codec).transpose()) {
+            Ok(next) => self.current = next,
+            Err(cause) => self.skip(&cause),
+        }
+    }
+
+    fn skip(&mut self, cause: &Cause) {
+        tracing::warn!(%cause, "skipped a part of an audio file");
+        self.skipped += 1;
+    }
+}
+
+fn with_codec(container: Container) -> Result<(Container, Codec), Cause> {
+    Codec::new(&container).map(|codec| (container, codec))
 }
 
 thread_local! {
@@ -93,67 +103,100 @@ pub fn panic_is_contained() -> bool {
     CONTAINED.get()
 }
 
-enum Codec {
-    Symphonia(Box<dyn AudioDecoder>),
-    /// Symphonia unpacks Opus from Ogg, but has no decoder for it.
+struct Codec {
+    decoder: Decoder,
+    /// What is still to be left out at the start, in seconds.
+    priming: f64,
+}
+
+enum Decoder {
+    Symphonia(Box<dyn AudioDecoder>, Downmix),
+    /// Symphonia unpacks Opus, but has no decoder for it.
     Opus {
         decoder: opus::Decoder,
-        pre_skip: usize,
         gain: f32,
     },
 }
 
 impl Codec {
-    fn for_default_track(container: &dyn FormatReader) -> Result<(u32, Self), Cause> {
-        let track = container.default_track(TrackType::Audio).ok_or(Cause::UnknownKind)?;
-        let format =
-            track.codec_params.as_ref().and_then(|format| format.audio()).ok_or(Cause::UnknownKind)?;
-        let codec = if format.codec == CODEC_ID_OPUS {
-            Self::opus(format.extra_data.as_deref().unwrap_or_default())?
-        } else {
-            let codecs = symphonia::default::get_codecs();
-            Self::Symphonia(codecs.make_audio_decoder(format, &AudioDecoderOptions::default())?)
-        };
-        Ok((track.id, codec))
+    fn new(container: &Container) -> Result<Self, Cause> {
+        let mut format = container.format.clone();
+        let header = format.extra_data.as_deref().unwrap_or_default();
+        if format.codec == CODEC_ID_OPUS {
+            return Self::opus(header);
+        } else if format.codec == CODEC_ID_AAC {
+            format.extra_data = aac_core(header).or(format.extra_data.clone());
+        }
+        let decoder =
+            symphonia::default::get_codecs().make_audio_decoder(&format, &AudioDecoderOptions::default());
+        let decoder = decoder.map_err(|error| match error {
+            Error::Unsupported(_) if format.channels.is_some_and(|channels| channels.count() > 2) => {
+                Cause::Surround
+            }
+            Error::Unsupported(_) => Cause::UnknownCodec,
+            error => error.into(),
+        })?;
+        Ok(Self { decoder: Decoder::Symphonia(decoder, Downmix::default()), priming: container.priming })
     }
 
-    /// From the identification header of RFC 7845, section 5.1.
+    /// From the identification header of RFC 7845, section 5.1. MP4's is version 0, and big-endian.
     fn opus(header: &[u8]) -> Result<Self, Cause> {
         let header: &[u8; 19] = header.first_chunk().ok_or(Cause::Damaged("the Opus header is cut short"))?;
         if header[9] > 2 {
-            return Err(Cause::SurroundOpus);
+            return Err(Cause::Surround);
         }
-        let pre_skip = u16::from_le_bytes([header[10], header[11]]).into();
-        let gain_db = f32::from(i16::from_le_bytes([header[16], header[17]])) / 256.0;
-        Ok(Self::Opus { decoder: opus::Decoder::default(), pre_skip, gain: 10f32.powf(gain_db / 20.0) })
+        let number = if header[8] == 0 { u16::from_be_bytes } else { u16::from_le_bytes };
+        let priming = f64::from(number([header[10], header[11]])) / f64::from(SAMPLE_RATE);
+        let gain_db = f32::from(number([header[16], header[17]]) as i16) / 256.0;
+        let gain = 10f32.powf(gain_db / 20.0);
+        Ok(Self { decoder: Decoder::Opus { decoder: opus::Decoder::default(), gain }, priming })
     }
 
     fn decode(&mut self, packet: &Packet) -> Result<Piece, Cause> {
-        let mut samples = Vec::new();
-        let rate = match self {
-            Self::Symphonia(decoder) => {
-                let sound = decoder.decode(packet)?;
-                let mut interleaved: Vec<f32> = Vec::new();
+        let tamed = |sample: f32| if sample.is_nan() { 0.0 } else { sample.clamp(-LOUDEST, LOUDEST) };
+        let (rate, mut samples) = match &mut self.decoder {
+            Decoder::Symphonia(decoder, downmix) => {
+                let sound = decoder.decode(packet).map_err(|error| match error {
+                    Error::Unsupported(what) => Cause::Damaged(what),
+                    Error::IoError(_) => Cause::Damaged("a packet is cut short"),
+                    error => error.into(),
+                })?;
+                let (rate, mut interleaved) = (sound.spec().rate(), Vec::<f32>::new());
                 sound.copy_to_vec_interleaved(&mut interleaved);
-                let instants = interleaved.chunks_exact(sound.num_planes().max(1));
-                samples.extend(instants.map(|channels| channels.iter().sum::<f32>() / channels.len() as f32));
-                sound.spec().rate()
+                interleaved.iter_mut().for_each(|sample| *sample = tamed(*sample));
+                (rate, downmix.mix(&interleaved, sound.num_planes().max(1), rate))
             }
-            Self::Opus { decoder, pre_skip, gain } => {
+            Decoder::Opus { decoder, gain } => {
                 let mut sound = [0.0; opus::MAX_PACKET_SAMPLES];
                 let count = decoder.decode(&packet.data, &mut sound);
                 let count = count.map_err(|_| Cause::Damaged("a packet is not Opus"))?;
                 let end = count.saturating_sub(packet.trim_end.get() as usize);
-                samples.extend(sound[..end].iter().skip(*pre_skip).map(|sample| sample * *gain));
-                *pre_skip = pre_skip.saturating_sub(count);
-                SAMPLE_RATE
+                (SAMPLE_RATE, sound[..end].iter().map(|sample| tamed(sample * *gain)).collect())
             }
         };
-        for sample in &mut samples {
-            *sample = if sample.is_nan() { 0.0 } else { sample.clamp(-LOUDEST, LOUDEST) };
+        if !RATES.contains(&rate) {
+            return Err(Cause::Rate(rate));
         }
-        if RATES.contains(&rate) { Ok(Piece { rate, samples }) } else { Err(Cause::Rate(rate)) }
+        let primed = samples.len().min((self.priming * f64::from(rate)).round() as usize);
+        self.priming -= primed as f64 / f64::from(rate);
+        samples.drain(..primed);
+        Ok(Piece { rate, samples })
     }
+}
+
+/// An AAC configuration (ISO/IEC 14496-3, 1.6.2.1) less the extensions of HE-AAC, which Symphonia refuses. The core
+/// that is left has the lower half of the spectrum.
+fn aac_core(configuration: &[u8]) -> Option<Box<[u8]>> {
+    const PLAIN: u8 = 2;
+    let &[first, second] = configuration.first_chunk()?;
+    let (has_listed_rate, has_listed_channels) = (first & 7 != 7 || second < 0x80, second & 0x78 != 0);
+    let flags = match first >> 3 {
+        PLAIN => second & 7,
+        5 | 29 => 0,
+        _ => return None,
+    };
+    (has_listed_rate && has_listed_channels)
+        .then(|| [(PLAIN << 3) | (first & 7), (second & 0xf8) | flags].into())
 }
 
 impl From<Error> for Cause {
