@@ -31,7 +31,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let scenario = Scenario::find(&args.scenario)?;
+    let scenario = crate::find_scenario(&args.scenario)?.scenario;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     if args.join {
         return runtime.block_on(visit(&scenario));

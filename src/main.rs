@@ -1,8 +1,8 @@
 //! The command line. Each subcommand has a file, which parses, calls a crate and prints.
 
-/// Like `eprintln!`, which panics when nobody reads standard error any more.
+/// Like `eprintln!`, which panics when nobody reads standard error any more, and lets a file's text steer a terminal.
 macro_rules! tell {
-    ($($text:tt)*) => { _ = std::io::Write::write_fmt(&mut std::io::stderr(), format_args!("{}\n", format_args!($($text)*))) };
+    ($($text:tt)*) => { crate::tell(&format!($($text)*)) };
 }
 
 mod address;
@@ -22,6 +22,7 @@ mod same_file;
 mod signal;
 mod terminal;
 
+use std::io::Write;
 use std::process::ExitCode;
 use std::{io, panic};
 
@@ -94,6 +95,20 @@ fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn tell(text: &str) {
+    let lines = String::from_iter(text.split('\n').map(|line| ::lab::files::escaped(line) + "\n"));
+    _ = io::stderr().write_all(lines.as_bytes());
+}
+
+fn warn_of(warnings: &[::lab::files::Warning]) {
+    warnings.iter().for_each(|warning| tell!("turnwise: warning: {warning}"));
+}
+
+/// Finds a scenario, and warns of what is doubtful in it.
+fn find_scenario(path: &std::path::Path) -> anyhow::Result<::lab::files::ScenarioFile> {
+    Ok(::lab::files::ScenarioFile::find(path).inspect(|file| warn_of(&file.warnings))?)
 }
 
 fn report_panics_on_a_plain_terminal() {

@@ -12,7 +12,7 @@ use serde_json::{Map, Value, json};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// A table of delays in ms from each row's site to each column's; an empty cell is no link
+    /// A table of delays in ms from each row's site to each column's, or a list of from,to,ms
     #[arg(value_name = "MATRIX.csv")]
     matrix: PathBuf,
     /// The cells are round trips: halve them
@@ -48,7 +48,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     writeln!(io::stdout(), "{}", text.trim_end()).context("cannot write the plan")?;
     if let Some((speaker, listener)) = plan.unreached().next() {
         tell!(
-            "turnwise: no path joins {} and {}, and {} pairs in all; a link needs a delay in both directions",
+            "turnwise: no path joins {} and {}, and {} pairs in all; a link needs a delay in either direction",
             shown[speaker],
             shown[listener],
             plan.unreached().count() / 2,
@@ -70,7 +70,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 
 /// The one-way delays between the chosen sites.
 fn read(args: &Args) -> anyhow::Result<Matrix> {
-    let matrix = Matrix::read(&args.matrix)?;
+    let (matrix, warnings) = Matrix::read_with_warnings(&args.matrix)?;
+    crate::warn_of(&warnings);
     let mut chosen = Vec::new();
     for name in args.sites.iter().map(|name| name.trim()).filter(|name| !name.is_empty()) {
         let row = matrix.find(name).with_context(|| {
@@ -82,8 +83,13 @@ fn read(args: &Args) -> anyhow::Result<Matrix> {
     if chosen.is_empty() {
         chosen.extend(0..matrix.sites.len());
     }
+    ensure!(
+        chosen.iter().any(|&from| chosen.iter().any(|&to| from != to && matrix.between(from, to).is_some())),
+        "{} has no delay between any two of the sites, so there is nothing to plan; add some, or choose other --sites",
+        args.matrix.display()
+    );
     let share = if args.round_trip { 0.5 } else { 1.0 };
-    let row = |&from: &usize| chosen.iter().map(|&to| Some(matrix.delay_ms[from][to]? * share)).collect();
+    let row = |&from: &usize| chosen.iter().map(|&to| Some(matrix.between(from, to)? * share)).collect();
     Ok(Matrix {
         sites: chosen.iter().map(|&site| matrix.sites[site].clone()).collect(),
         delay_ms: chosen.iter().map(row).collect(),
@@ -92,7 +98,8 @@ fn read(args: &Args) -> anyhow::Result<Matrix> {
 
 /// A name from a file must not steer the terminal.
 fn printable(name: &str) -> String {
-    name.parse::<proto::Name>().map_or_else(|_| name.escape_debug().to_string(), |name| name.to_string())
+    name.parse::<proto::Name>()
+        .map_or_else(|_| name.escape_debug().to_string(), |name| lab::files::escaped(name.as_str()))
 }
 
 fn to_json(args: &Args, plan: &MatrixPlan, sites: &[String]) -> Value {

@@ -5,10 +5,12 @@ use std::collections::HashMap;
 use proto::Span;
 use proto::audio::FRAME;
 
-use crate::files::{Gilbert, LinkRule, Scenario};
+use crate::files::{Gilbert, LinkRule, Scenario, Trace};
 
 /// The way between two hosts of one site, such as the first site's node and the coordinator.
 const LOCAL_DELAY: Span = Span::micros(500);
+/// What a link can deliver at each of the times in a trace of its capacity.
+pub(crate) const DELIVERY_BYTES: u16 = 1500;
 
 /// The links between a scenario's sites. It reads no clock, so virtual and real time can both use it.
 pub struct Network {
@@ -29,6 +31,15 @@ struct Rule {
     step: Option<(i64, bool)>,
     /// When its bottleneck will have sent all that it holds.
     busy_until: Option<Span>,
+    deliveries: DeliveryQueue,
+}
+
+/// The queue before a link whose capacity follows a trace. As in Mahimahi, packets share a delivery by the byte, and
+/// what nobody is waiting for is lost.
+#[derive(Default)]
+pub(crate) struct DeliveryQueue {
+    /// How many of the trace's bytes are spent, counting from its time 0.
+    spent: Option<i128>,
 }
 
 impl Network {
@@ -45,6 +56,7 @@ impl Network {
             rng: rng.fork(),
             step: None,
             busy_until: None,
+            deliveries: DeliveryQueue::default(),
         };
         let rules = scenario.links.iter().map(rule).collect();
         Self { delay: scenario.delay.clone(), rules, delivered: HashMap::new(), cut: Vec::new() }
@@ -95,12 +107,16 @@ impl Rule {
     /// What the rule adds to a packet's delay, unless it loses the packet.
     fn delay(&mut self, sent: Span, bytes: usize) -> Option<Span> {
         let mut delay = Span::ZERO;
-        if let Some((trace, start)) = &self.rule.trace {
+        if let Some((trace, start)) = self.rule.trace.as_ref().filter(|(trace, _)| !trace.is_capacity()) {
             let step = (sent + *start).as_micros().div_euclid(trace.period.as_micros());
             delay = trace.delays[step.rem_euclid(trace.delays.len() as i64) as usize]? - self.floor;
         }
         if self.rule.loss.is_some_and(|process| self.loses(&process, sent)) {
             return None;
+        }
+        if let Some((trace, start)) = self.rule.trace.as_ref().filter(|(trace, _)| trace.is_capacity()) {
+            let limit = self.rule.bottleneck.map(|bottleneck| bottleneck.queue);
+            delay = self.deliveries.wait(trace, sent + *start, bytes, limit)?;
         }
         if let Some(bottleneck) = &self.rule.bottleneck {
             let backlog = self.busy_until.map_or(Span::ZERO, |until| (until - sent).max(Span::ZERO));
@@ -128,6 +144,33 @@ impl Rule {
         }
         self.step = Some((now.max(step), losing));
         losing
+    }
+}
+
+impl DeliveryQueue {
+    /// How long a packet takes to get through, unless it would wait longer than the limit for its turn.
+    pub(crate) fn wait(
+        &mut self,
+        trace: &Trace,
+        now: Span,
+        bytes: usize,
+        limit: Option<Span>,
+    ) -> Option<Span> {
+        let (count, size) = (trace.delays.len() as i128, i128::from(DELIVERY_BYTES));
+        let length = (*trace.delays.last()?)?.as_micros().max(1);
+        // The trace repeats. Its last time is its length, so that belongs to the round that it ends.
+        let round = (now.as_micros() - 1).div_euclid(length);
+        let next = trace.delays.partition_point(|&time| time < Some(now - Span::micros(round * length)));
+        let wait_for = |byte: i128| {
+            let delivery = byte.div_euclid(size);
+            let start = Span::micros(delivery.div_euclid(count) as i64 * length);
+            Some(start + trace.delays[delivery.rem_euclid(count) as usize]? - now)
+        };
+        let first = ((i128::from(round) * count + next as i128) * size).max(self.spent.unwrap_or(i128::MIN));
+        if limit.is_some_and(|limit| wait_for(first) > Some(limit)) {
+            return None;
+        }
+        wait_for(*self.spent.insert(first + bytes.max(1) as i128) - 1)
     }
 }
 
@@ -162,6 +205,26 @@ mod tests {
         let mut network = network("rate_kbps = 40\nqueue_ms = 50");
         let arrivals = [100, 200, 100].map(|bytes| network.carry(0, 1, Span::ZERO, bytes));
         assert_eq!(arrivals, [Some(Span::ms(60)), Some(Span::ms(100)), None]);
+    }
+
+    #[test]
+    fn a_mahimahi_trace_delivers_so_many_bytes_at_each_of_its_times_over_and_over() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lte.up");
+        std::fs::write(&path, "10\n10\n30\n500\n").unwrap();
+        let arrivals = |keys: &str, packets: &[(i64, usize)]| {
+            let mut network = network(&format!("trace = '{}'\n{keys}", path.display()));
+            let arrival = |&(ms, bytes): &(i64, usize)| network.carry(0, 1, Span::ms(ms), bytes);
+            Vec::from_iter(
+                packets.iter().map(arrival).map(|arrival| arrival.map(|at| at.as_ms() as i64 - 40)),
+            )
+        };
+        let packets = [(-495, 100), (0, 1400), (0, 1400), (0, 1400), (5, 400), (505, 100), (511, 100)];
+        // The delivery at time 0 is the one that ends the round before.
+        assert_eq!(arrivals("", &packets), [-490, 0, 10, 10, 30, 510, 530].map(Some));
+        assert_eq!(arrivals("", &[(31, 100), (400, 100)]), [Some(500), Some(500)]);
+        assert_eq!(arrivals("queue_ms = 200", &[(31, 100), (400, 100)]), [None, Some(500)]);
+        assert_eq!(arrivals("trace_start_s = 0.025", &[(0, 100)]), [Some(5)]);
     }
 
     #[test]

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use indicatif::{ProgressBar, ProgressStyle};
-use lab::files::ScenarioFile;
 use lab::papers::{Comparison, page};
 
 use super::table;
@@ -25,7 +24,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
-        args.scenarios.iter().map(|path| ScenarioFile::find(path)).collect::<Result<Vec<_>, _>>()?;
+        args.scenarios.iter().map(|path| crate::find_scenario(path)).collect::<Result<Vec<_>, _>>()?;
     let comparisons = Comparison::all(&scenarios);
     let bar = ProgressBar::new(comparisons.iter().map(Comparison::steps).sum());
     bar.set_style(ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left")?);

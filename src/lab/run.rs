@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use coordinator::planner::Planner;
 use indicatif::{ProgressBar, ProgressStyle};
 use lab::Setup;
-use lab::files::ScenarioFile;
 use lab::study::{Output, REPORT, Study, Table};
 use node::{Equalize, Playout, RateControl, Repair, SecondPath};
 use proto::Bitrate;
@@ -61,7 +60,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
-        args.scenarios.iter().map(|path| ScenarioFile::find(path)).collect::<Result<Vec<_>, _>>()?;
+        args.scenarios.iter().map(|path| crate::find_scenario(path)).collect::<Result<Vec<_>, _>>()?;
     let study = Study::of(&scenarios, &setups(&args));
     let output = args.out.as_deref().map(|folder| Output { folder, report: !args.no_report });
 

@@ -45,3 +45,27 @@ fn the_original_is_never_overwritten() {
     assert_eq!(trace(folder.path(), &["ping.txt", "--out", "./ping.txt"]).status.code(), Some(1));
     assert_eq!(fs::read_to_string(original).unwrap(), PING);
 }
+
+#[test]
+fn a_period_is_called_assumed_until_it_is_set_and_mahimahis_times_are_called_what_they_are() {
+    let folder = tempfile::tempdir().unwrap();
+    let printed = |arguments: &[&str]| String::from_utf8(trace(folder.path(), arguments).stdout).unwrap();
+    fs::write(folder.path().join("ping.txt"), PING.replace("[100.", "[at ")).unwrap();
+    assert!(
+        printed(&["ping.txt"])
+            .contains("1000.0 ms for 4.0 s (the period is assumed; set it with --period-ms)")
+    );
+    assert!(printed(&["ping.txt", "--period-ms", "50"]).contains("50.0 ms for 0.2 s\n"));
+
+    fs::write(folder.path().join("steady.down"), "1\n").unwrap();
+    let report = printed(&["steady.down"]);
+    assert!(report.contains("Mahimahi") && report.contains("12000 kbit/s"), "{report}");
+}
+
+#[test]
+fn a_files_name_cannot_turn_a_message_around() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("a\u{202e}"), PING).unwrap();
+    let output = trace(folder.path(), &["a\u{202e}", "--out", "a\u{202e}"]);
+    assert!(String::from_utf8_lossy(&output.stderr).starts_with("turnwise: a\\u{202e}: --out would"));
+}

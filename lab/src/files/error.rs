@@ -1,6 +1,6 @@
 //! The file readers' errors.
 
-use std::fmt::{self, Write};
+use std::fmt;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -26,16 +26,29 @@ impl FileError {
 
 impl fmt::Display for FileError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let line = self.line.map(|line| format!(":{line}")).unwrap_or_default();
-        // Paths and parsers' messages repeat the file's own text, which must not steer a terminal.
-        format!("{}{line}: {}", self.path.display(), self.cause).chars().try_for_each(|character| {
-            if character.is_control() {
-                write!(f, "{}", character.escape_debug())
-            } else {
-                f.write_char(character)
-            }
-        })
+        f.write_str(&located(&self.path, self.line, &self.cause))
     }
+}
+
+/// `file:line: message`. Paths and parsers' messages repeat the file's own text, so all of it is escaped.
+pub(super) fn located(path: &Path, line: Option<usize>, message: &dyn fmt::Display) -> String {
+    let line = line.map(|line| format!(":{line}")).unwrap_or_default();
+    escaped(&format!("{}{line}: {message}", path.display()))
+}
+
+/// Text with escapes for the characters that steer a terminal, break a line or turn the direction of text.
+pub fn escaped(text: &str) -> String {
+    let mut shown = String::new();
+    for character in text.chars() {
+        match character {
+            '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                shown.extend(character.escape_unicode());
+            }
+            _ if character.is_control() => shown.extend(character.escape_debug()),
+            _ => shown.push(character),
+        }
+    }
+    shown
 }
 
 /// A piece of a file in a message: in quotes, and cut if it is long.
@@ -89,16 +102,20 @@ pub(super) enum Cause {
     NoHeader,
     #[error("column {0} has no name; name its site, or remove it")]
     UnnamedColumn(usize),
-    #[error("{0} has a column but no row; add its row, with empty cells where nothing was measured")]
-    MissingRow(Quote),
+    #[error("this row has a delay, but no site; name it, or remove the row")]
+    UnnamedRow,
 
     // Traces.
     #[error("the trace is empty: no packet in it arrived; give a delay a line, ping's output or irtt's JSON")]
     EmptyTrace,
-    #[error("this table has several columns; keep only the one with the delays")]
+    #[error("this table has several columns, and none stands out as the delays; call only that one delay_ms")]
     SeveralColumns,
     #[error("a second run of ping starts here; keep one run in a file")]
     SecondPing,
+    #[error("{0} is a second host; keep one host in a file")]
+    SecondHost(Quote),
+    #[error("this log has only a summary, and no packet's time; run ping, fping or irtt without -q")]
+    OnlySummary,
     #[error("this is not irtt's JSON ({0}); record it with `irtt client -o FILE`")]
     NotIrtt(String),
     #[error("irtt recorded no one-way delays; run its client with `--tstamp=both --clock=both`")]
@@ -125,12 +142,12 @@ pub(super) enum Cause {
     Backslash,
     #[error("there is no such file; check the path, or name one of the examples: {0}")]
     NoScenario(String),
-    /// A file that the scenario names cannot be opened.
+    /// A file that the scenario names cannot be opened, or is one too many.
     #[error("{0}")]
     Named(FileError),
     #[error("{0}")]
     Audio(AudioFileError),
-    #[error("{0} holds no sound; give it WAV, FLAC, MP3 or Ogg files of speech")]
+    #[error("{0} holds no sound; give it files of speech, such as WAV, MP3 or M4A")]
     NoSpeech(Quote),
     #[error("{0} cannot name a file; use 1 to 64 bytes, no outer spaces, and none of .. / \\ : * ? \" < > |")]
     SiteName(Quote),

@@ -3,6 +3,7 @@
 //! Every reader gets its characters from `text`, its cells from `table` and its numbers from `number`,
 //! so all of them take files as editors and spreadsheets save them. `docs/files.md` has the formats.
 
+mod column;
 mod error;
 mod matrix;
 mod meeting;
@@ -13,8 +14,9 @@ mod table;
 mod text;
 mod trace;
 mod votes;
+mod warning;
 
-pub use error::FileError;
+pub use error::{FileError, escaped};
 pub use matrix::Matrix;
 pub use meeting::{Meeting, MeetingTurn};
 pub(crate) use scenario::PACED_GAP;
@@ -23,8 +25,9 @@ pub use scenario::{
     Voice,
 };
 pub(crate) use text::bounded;
-pub use trace::{Trace, TraceSummary, Way};
-pub use votes::read_votes;
+pub use trace::{CapacitySummary, Trace, TraceFile, TraceSummary, Way};
+pub use votes::{read_votes, read_votes_with_warnings};
+pub use warning::Warning;
 
 #[cfg(test)]
 mod tests;

@@ -7,6 +7,10 @@ use super::error::Cause;
 /// Longer than any network holds a packet: a larger figure is in the wrong unit.
 const MAX_DELAY_MS: f64 = 600_000.0;
 
+/// What people, spreadsheets and programs write where nothing was measured.
+const MISSING: [&str; 15] =
+    ["", "-", "--", "–", "—", ".", "*", "?", "x", "na", "n/a", "#n/a", "nan", "null", "none"];
+
 /// How one file writes its numbers, which tells whether "1,250" is a little over one or over a thousand.
 #[derive(Default)]
 pub(super) struct Notation {
@@ -64,7 +68,17 @@ pub(super) fn delay(digits: &str) -> Option<Span> {
 }
 
 pub(super) fn is_number(cell: &str) -> bool {
-    parse(without_unit(cell)).is_some()
+    value(cell).is_some()
+}
+
+/// A cell's number, with any mark taken as a decimal one.
+pub(super) fn value(cell: &str) -> Option<f64> {
+    parse(without_unit(cell))
+}
+
+/// Whether a cell says that nothing was measured.
+pub(super) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|mark| cell.eq_ignore_ascii_case(mark)) || value(cell) == Some(-1.0)
 }
 
 fn parse(digits: &str) -> Option<f64> {

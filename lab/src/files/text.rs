@@ -1,5 +1,6 @@
 //! From a file's bytes to its text, however it was saved.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -8,16 +9,20 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
 use super::error::{Cause, FileError};
+use super::warning::{Doubt, Warning};
 
 const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
 const BYTE_ORDER_MARK: char = '\u{feff}';
 /// What DOS tools put at the end of a file.
 const END_OF_FILE: char = '\u{1a}';
+/// How a terminal's code for a colour begins. It ends with `m`.
+const COLOUR: &str = "\u{1b}[";
 
-/// A file's text, with `\n` at the end of each line, and the path to name in errors.
+/// A file's text, with `\n` at the end of each line, the path to name in errors, and the warnings so far.
 pub(super) struct Text {
     path: PathBuf,
     content: String,
+    warnings: RefCell<Vec<Warning>>,
 }
 
 impl Text {
@@ -41,7 +46,49 @@ impl Text {
         }
         // Files that were joined end to end have a mark in the middle too.
         content.retain(|character| character != BYTE_ORDER_MARK && character != END_OF_FILE);
-        Self { path: path.to_owned(), content }
+        if content.contains(COLOUR) {
+            content = without_colours(&content);
+        }
+        Self { path: path.to_owned(), content, warnings: RefCell::default() }
+    }
+
+    /// Its first lines.
+    pub(super) fn opening(&self, lines: usize) -> Self {
+        Self::new(&self.path, self.content.split_inclusive('\n').take(lines).collect())
+    }
+
+    /// Decodes it again in the first of these code pages in which it has the word, if it was taken for Windows-1252.
+    pub(super) fn decode_by_word(&mut self, words: &[(&'static Encoding, &str)]) {
+        let (bytes, _, is_unicode) = WINDOWS_1252.encode(&self.content);
+        let holds = |word: &[u8]| bytes.windows(word.len()).any(|part| part == word);
+        if !is_unicode
+            && !self.content.is_ascii()
+            && let Some((encoding, _)) = words.iter().find(|(encoding, word)| holds(&encoding.encode(word).0))
+        {
+            self.content = encoding.decode(&bytes).0.into_owned();
+        }
+    }
+
+    /// Text that was copied from a page has spaces that do not break.
+    pub(super) fn make_spaces_plain(&mut self) {
+        self.content = self.content.replace(['\u{a0}', '\u{202f}'], " ");
+    }
+
+    /// Takes away the empty columns that a spreadsheet has left before every line.
+    pub(super) fn remove_margin(&mut self) {
+        let indent = |line: &str| line.bytes().take_while(|byte| b",;".contains(byte)).count();
+        let margin =
+            self.content.lines().filter(|line| !line.trim().is_empty()).map(indent).min().unwrap_or(0);
+        if margin > 0 {
+            self.content =
+                self.content.split_inclusive('\n').map(|line| &line[indent(line).min(margin)..]).collect();
+        }
+    }
+
+    /// Whether its name ends in one of these, but for `.gz`.
+    pub(super) fn has_extension(&self, extensions: &[&str]) -> bool {
+        let name = self.path.to_string_lossy().to_lowercase();
+        name.trim_end_matches(".gz").rsplit_once('.').is_some_and(|(_, own)| extensions.contains(&own))
     }
 
     pub(super) fn as_str(&self) -> &str {
@@ -49,10 +96,13 @@ impl Text {
     }
 
     /// The lines that hold something, with their numbers, less a spreadsheet's empty cells at their ends.
+    /// Markdown's fences hold nothing.
     pub(super) fn lines(&self) -> impl Iterator<Item = (usize, &str)> + Clone {
         let is_padding = |character: char| character.is_whitespace() || matches!(character, ',' | ';' | '"');
         let lines = self.content.lines().map(move |line| line.trim_end_matches(is_padding).trim_start());
-        (1..).zip(lines.map(|line| line.trim_start_matches('"'))).filter(|(_, line)| !line.is_empty())
+        (1..)
+            .zip(lines.map(|line| line.trim_start_matches('"')))
+            .filter(|(_, line)| !line.is_empty() && !line.starts_with("```"))
     }
 
     /// The number of the line that holds this byte of [`Self::as_str`].
@@ -63,6 +113,30 @@ impl Text {
     pub(super) fn error(&self, line: impl Into<Option<usize>>, cause: Cause) -> FileError {
         FileError::new(&self.path, line.into(), cause)
     }
+
+    pub(super) fn warn(&self, line: impl Into<Option<usize>>, doubt: Doubt) {
+        self.add_warnings([Warning::new(&self.path, line.into(), doubt)]);
+    }
+
+    pub(super) fn add_warnings(&self, warnings: impl IntoIterator<Item = Warning>) {
+        self.warnings.borrow_mut().extend(warnings);
+    }
+
+    pub(super) fn into_warnings(self) -> Vec<Warning> {
+        self.warnings.into_inner()
+    }
+}
+
+fn without_colours(text: &str) -> String {
+    let mut pieces = text.split(COLOUR);
+    let mut plain = pieces.next().unwrap_or_default().to_owned();
+    for piece in pieces {
+        match piece.trim_start_matches(|next: char| next.is_ascii_digit() || next == ';').strip_prefix('m') {
+            Some(rest) => plain.push_str(rest),
+            None => plain.extend([COLOUR, piece]),
+        }
+    }
+    plain
 }
 
 fn read_at_most(

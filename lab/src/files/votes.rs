@@ -4,10 +4,12 @@ use std::path::Path;
 
 use quality::preference::{Comparison, Features};
 
+use super::column::letters;
 use super::error::{Cause, FileError};
 use super::number::{self, Notation};
 use super::table::{self, Row};
 use super::text::Text;
+use super::warning::{Doubt, Warning};
 
 const MAX_MEGABYTES: usize = 8;
 /// Training takes memory by the square of this: 128 MB.
@@ -34,7 +36,13 @@ type Cells<'a> = [&'a str; COLUMNS.len()];
 
 /// Reads a table with a comparison in each row, from at least two trace sets.
 pub fn read_votes(path: &Path) -> Result<Vec<Comparison>, FileError> {
-    parse(&Text::read(path, MAX_MEGABYTES)?)
+    read_votes_with_warnings(path).map(|(comparisons, _)| comparisons)
+}
+
+/// Like [`read_votes`], with what is doubtful in the file.
+pub fn read_votes_with_warnings(path: &Path) -> Result<(Vec<Comparison>, Vec<Warning>), FileError> {
+    let text = Text::read(path, MAX_MEGABYTES)?;
+    Ok((parse(&text)?, text.into_warnings()))
 }
 
 fn parse(text: &Text) -> Result<Vec<Comparison>, FileError> {
@@ -48,7 +56,7 @@ fn parse(text: &Text) -> Result<Vec<Comparison>, FileError> {
     let body: Vec<(usize, Cells)> = rows
         .iter()
         .filter(|row| row.line > header.line)
-        .map(|row| (row.line, columns.map(|column| row.cells.get(column).map_or("", String::as_str))))
+        .map(|row| (row.line, columns.map(|column| row.cell(column))))
         // A row with no number is a note, or the header again.
         .filter(|(_, cells)| cells[1..].iter().any(|cell| number::is_number(cell)))
         .collect();
@@ -60,14 +68,16 @@ fn parse(text: &Text) -> Result<Vec<Comparison>, FileError> {
         .iter()
         .map(|(line, cells)| comparison(cells, &notation).map_err(|cause| text.error(*line, cause)))
         .collect::<Result<Vec<_>, _>>()?;
+    let mut unvoted = body.iter().zip(&comparisons).filter(|(_, pair)| pair.votes == [0; 3]);
+    if let Some(((line, _), _)) = unvoted.next() {
+        text.warn(*line, Doubt::NoVotes(1 + unvoted.count()));
+    }
     let has_two_sets = comparisons.iter().any(|pair| pair.set != comparisons[0].set);
     if has_two_sets { Ok(comparisons) } else { Err(text.error(None, Cause::TooFewSets)) }
 }
 
 /// Where a row has this name, however its words are joined or capitalized.
 fn places(row: &Row, name: &str) -> impl Iterator<Item = usize> {
-    let letters =
-        |text: &str| text.to_lowercase().replace(|character: char| !character.is_alphanumeric(), "");
     let name = letters(name);
     (0..row.cells.len()).filter(move |&column| letters(&row.cells[column]) == name)
 }
@@ -128,6 +138,15 @@ mod tests {
         let b = Features { ce: 0.6, cs: 1.5, cmsr: 1.3, min_pesq: 3.5 };
         assert_eq!(votes.as_ref().map(Vec::len), Ok(2));
         assert_eq!(votes.unwrap()[0], Comparison { set: "B1".into(), a, b, votes: [1, 8, 0] });
+    }
+
+    #[test]
+    fn votes_that_are_all_zero_are_read_with_a_warning() {
+        let unvoted = ROW.replace("B1", "B2").replace("1,8,0", "0,0,0");
+        let text = Text::new(Path::new("votes.csv"), [HEADER, ROW, &unvoted, &unvoted].join("\n"));
+        assert_eq!(parse(&text).unwrap().len(), 3);
+        let [warning] = &text.into_warnings()[..] else { panic!("one warning is due") };
+        assert!(warning.to_string().starts_with("votes.csv:3: nobody voted"), "{warning}");
     }
 
     #[test]

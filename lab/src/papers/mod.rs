@@ -53,7 +53,10 @@ fn sun_mos(Run { figures, .. }: &Run) -> Option<f64> {
 /// that is no longer than its jitter (Eq. 2 and 7 to 10). Nothing is played.
 fn tseng_mmos(scenario: &Scenario, playout: Playout) -> Option<f64> {
     const CODEC_MS: f64 = 26.5;
-    let (trace, _) = scenario.links.iter().find_map(|link| link.trace.as_ref())?;
+    let (trace, _) = scenario
+        .links
+        .iter()
+        .find_map(|link| link.trace.as_ref().filter(|(trace, _)| !trace.is_capacity()))?;
     let delays = Vec::from_iter(trace.delays.iter().flatten().copied());
     let (mut mean_step, mut loss) = (0.0, 0.0);
     let scores =

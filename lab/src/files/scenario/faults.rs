@@ -7,14 +7,17 @@ use std::sync::Arc;
 use proto::Span;
 
 use super::source::{KillKeys, LinkKeys, Name, Optional, Source};
-use super::{Bottleneck, Disorder, Gilbert, Kill, LinkRule, MAX_SECONDS, Target};
+use super::{Bottleneck, Disorder, Gilbert, Kill, LinkRule, MAX_SECONDS, Scenario, Target, conversation};
 use crate::files::error::{Cause, FileError};
-use crate::files::trace::{MAX_PACKETS, TOO_MANY_PACKETS, Trace};
+use crate::files::trace::{MAX_PACKETS, TOO_MANY_PACKETS, Trace, TraceFile};
+use crate::files::warning::Doubt;
 
 /// Beyond any call, yet safe to add to a clock.
 const FAR_OFF_S: f64 = 1e9;
 const DEFAULT_QUEUE_MS: f64 = 200.0;
 const DEFAULT_REORDER_MS: f64 = 30.0;
+/// More than buffers and faults add to a turn's way, in a call that anybody would stay in.
+const SLOW_TURN: Span = Span::secs(2);
 
 pub(super) fn links(
     source: &Source,
@@ -26,13 +29,14 @@ pub(super) fn links(
     let rule = |keys: &LinkKeys| {
         source.needs(("trace_start_s", &keys.trace_start_s), ("trace", &keys.trace))?;
         let start = source.optional("trace_start_s", &keys.trace_start_s, 0.0..=FAR_OFF_S)?.unwrap_or(0.0);
+        let is_capacity = keys.trace.as_ref().is_some_and(|file| traces[file].is_capacity());
         Ok(LinkRule {
             from: end(&keys.from)?,
             to: end(&keys.to)?,
             during: during(source, &keys.from_s, &keys.until_s)?,
             trace: keys.trace.as_ref().map(|file| (Arc::clone(&traces[file]), Span::from_secs(start))),
-            loss: loss(source, keys)?,
-            bottleneck: bottleneck(source, keys)?,
+            loss: loss(source, keys, is_capacity)?,
+            bottleneck: bottleneck(source, keys, is_capacity)?,
         })
     };
     rules.iter().map(rule).collect()
@@ -61,6 +65,34 @@ pub(super) fn disorders(
     Ok(disorders)
 }
 
+pub(super) fn warn_of_idle_rules(source: &Source, rules: &[LinkKeys], scenario: &Scenario) {
+    let longest = scenario.delay.iter().flatten().copied().max().unwrap_or_default();
+    let end = conversation::length(&scenario.script, &scenario.voices, longest + SLOW_TURN);
+    for (keys, rule) in rules.iter().zip(&scenario.links) {
+        let amounts = [&keys.loss_percent, &keys.rate_kbps, &keys.delay_ms, &keys.duplicate_percent];
+        let is_set = |key: &Optional<f64>| key.as_ref().is_some_and(|value| *value.get_ref() > 0.0);
+        let reorders =
+            is_set(&keys.reorder_percent) && (keys.reorder_ms.is_none() || is_set(&keys.reorder_ms));
+        let varies =
+            |trace: &Trace| trace.is_capacity() || trace.delays.iter().any(|delay| *delay != trace.delays[0]);
+        let acts = reorders
+            || amounts.into_iter().any(is_set)
+            || rule.trace.as_ref().is_some_and(|(trace, _)| varies(trace));
+        let reason = match acts {
+            _ if rule.from.is_some() && rule.from == rule.to => {
+                "no link leads from a site to itself; name two sites"
+            }
+            _ if rule.during.start > end => "it starts after the conversation; lower from_s, or add turns",
+            true => continue,
+            false if rule.trace.is_some() => {
+                "only a trace's changes are replayed, and this one has none; use delay_ms"
+            }
+            false => "it has no loss, trace, rate, delay, reordering or duplicates; add one, or remove it",
+        };
+        source.warn(&keys.from, Doubt::IdleRule(reason));
+    }
+}
+
 /// Each trace once, however many rules name it.
 fn traces<'a>(source: &Source, rules: &'a [LinkKeys]) -> Result<HashMap<&'a Name, Arc<Trace>>, FileError> {
     let (mut traces, mut packets) = (HashMap::new(), 0);
@@ -68,7 +100,7 @@ fn traces<'a>(source: &Source, rules: &'a [LinkKeys]) -> Result<HashMap<&'a Name
         if traces.contains_key(file) {
             continue;
         }
-        let trace = source.file(file, Trace::read)?;
+        let trace = source.file(file, |path| TraceFile::read(path, None).map(TraceFile::into_replay))?;
         packets += trace.delays.len();
         if packets > MAX_PACKETS {
             return Err(source.error(file, TOO_MANY_PACKETS));
@@ -91,8 +123,8 @@ pub(super) fn during(
     }
 }
 
-fn loss(source: &Source, keys: &LinkKeys) -> Result<Option<Gilbert>, FileError> {
-    if let (Some(_), Some(loss_percent)) = (&keys.trace, &keys.loss_percent) {
+fn loss(source: &Source, keys: &LinkKeys, is_capacity: bool) -> Result<Option<Gilbert>, FileError> {
+    if let (Some(_), Some(loss_percent), false) = (&keys.trace, &keys.loss_percent, is_capacity) {
         return Err(source.error(loss_percent, Cause::Both("trace", "loss_percent")));
     }
     source.needs(("burst", &keys.burst), ("loss_percent", &keys.loss_percent))?;
@@ -105,10 +137,13 @@ fn loss(source: &Source, keys: &LinkKeys) -> Result<Option<Gilbert>, FileError> 
     Ok(Some(Gilbert { share: percent / 100.0, burst }))
 }
 
-fn bottleneck(source: &Source, keys: &LinkKeys) -> Result<Option<Bottleneck>, FileError> {
-    source.needs(("queue_ms", &keys.queue_ms), ("rate_kbps", &keys.rate_kbps))?;
+fn bottleneck(source: &Source, keys: &LinkKeys, is_capacity: bool) -> Result<Option<Bottleneck>, FileError> {
+    if !is_capacity {
+        source.needs(("queue_ms", &keys.queue_ms), ("rate_kbps", &keys.rate_kbps))?;
+    }
     let queue_ms = source.optional("queue_ms", &keys.queue_ms, 0.0..=60_000.0)?.unwrap_or(DEFAULT_QUEUE_MS);
     let rate_kbps = source.optional("rate_kbps", &keys.rate_kbps, 1.0..=100_000_000.0)?;
+    let rate_kbps = rate_kbps.or(keys.queue_ms.as_ref().map(|_| f64::INFINITY));
     Ok(rate_kbps.map(|rate_kbps| Bottleneck { rate_kbps, queue: Span::from_ms(queue_ms) }))
 }
 

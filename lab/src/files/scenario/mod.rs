@@ -1,13 +1,14 @@
 //! Scenarios: the sites of a call, the links between them, and who speaks when.
 //!
-//! `source` is the TOML as it was written. `sites`, `conversation`, `faults` and `rooms` each check one part of it
-//! and load the files that it names, so nothing can be wrong with a scenario once its call has begun.
+//! `source` is the TOML as it was written. `sites`, `voices`, `conversation`, `faults` and `rooms` each check one part
+//! of it and load the files that it names, so nothing can be wrong with a scenario once its call has begun.
 
 mod conversation;
 mod faults;
 mod rooms;
 mod sites;
 mod source;
+mod voices;
 
 use std::fmt;
 use std::ops::{Deref, Range};
@@ -20,7 +21,7 @@ pub use self::rooms::{Echo, Noise, Room};
 use self::source::Source;
 use super::error::{Cause, FileError};
 use super::text::Text;
-use super::{Meeting, Trace};
+use super::{Meeting, Trace, Warning};
 use crate::examples::EXAMPLES;
 
 const MAX_MEGABYTES: usize = 1;
@@ -41,11 +42,18 @@ pub struct ScenarioFile {
     pub rooms: Vec<Room>,
     /// The parts of its link rules that upset the order of packets.
     pub disorders: Vec<Disorder>,
+    /// What is doubtful in it, and in the files that it names.
+    pub warnings: Vec<Warning>,
 }
 
 impl From<Scenario> for ScenarioFile {
     fn from(scenario: Scenario) -> Self {
-        Self { rooms: vec![Room::default(); scenario.sites.len()], disorders: Vec::new(), scenario }
+        Self {
+            rooms: vec![Room::default(); scenario.sites.len()],
+            disorders: Vec::new(),
+            warnings: Vec::new(),
+            scenario,
+        }
     }
 }
 
@@ -119,6 +127,7 @@ pub struct LinkRule {
     /// When the rule holds. An end that was left open is years away, before time 0 or after it.
     pub during: Range<Span>,
     /// Adds a trace's losses and its delay above its own minimum, with this moment of it at time 0.
+    /// A trace of capacity limits the rate instead, behind a queue as long as the bottleneck's, or an endless one.
     pub trace: Option<(Arc<Trace>, Span)>,
     /// Adds random losses.
     pub loss: Option<Gilbert>,
@@ -163,7 +172,7 @@ pub struct Gilbert {
 /// A slow hop behind a drop-tail queue.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bottleneck {
-    /// On the wire, headers included.
+    /// On the wire, headers included. It is infinite where only a trace limits the rate.
     pub rate_kbps: f64,
     /// A packet that would wait longer is dropped.
     pub queue: Span,
@@ -220,16 +229,16 @@ impl ScenarioFile {
     /// Reads and checks a scenario, and every file that it names.
     pub fn read(path: &Path) -> Result<Self, FileError> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Self::load(&name, &Text::read(path, MAX_MEGABYTES)?, path.parent().unwrap_or(path))
+        Self::load(&name, Text::read(path, MAX_MEGABYTES)?, path.parent().unwrap_or(path))
     }
 
     /// Like [`Self::read`], for a scenario's text. Its paths are relative to `folder`.
     pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Self, FileError> {
-        Self::load(name, &Text::new(Path::new(name), text.to_owned()), folder)
+        Self::load(name, Text::new(Path::new(name), text.to_owned()), folder)
     }
 
-    fn load(name: &str, text: &Text, folder: &Path) -> Result<Self, FileError> {
-        let (source, keys) = Source::parse(text, folder)?;
+    fn load(name: &str, text: Text, folder: &Path) -> Result<Self, FileError> {
+        let (source, keys) = Source::parse(&text, folder)?;
         let sites = sites::names(&source, &keys.sites)?;
         let delay = sites::delays(&source, &keys)?;
         let relays = source.sites(&sites, &keys.relays)?;
@@ -237,12 +246,13 @@ impl ScenarioFile {
         let disorders = faults::disorders(&source, &keys.link, &links)?;
         let kills =
             keys.kill.iter().map(|kill| faults::kill(&source, kill, &sites)).collect::<Result<_, _>>()?;
-        let voices = conversation::voices(&source, keys.conversation.get_ref(), sites.len())?;
+        let voices = voices::voices(&source, keys.conversation.get_ref(), sites.len())?;
         let script = conversation::script(&source, &keys, &sites, &voices)?;
         let seed = keys.seed.unwrap_or(DEFAULT_SEED);
         let rooms = rooms::rooms(&source, &keys, &sites)?;
         let scenario =
             Scenario { name: name.to_owned(), sites, delay, seed, relays, voices, script, links, kills };
-        Ok(Self { scenario, rooms, disorders })
+        faults::warn_of_idle_rules(&source, &keys.link, &scenario);
+        Ok(Self { scenario, rooms, disorders, warnings: text.into_warnings() })
     }
 }

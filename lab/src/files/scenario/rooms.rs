@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::ops::Range;
-use std::path::Path;
 use std::sync::Arc;
 
 use proto::Span;
@@ -91,7 +90,7 @@ fn noise<'a>(
         (Some(file), None) if recordings.contains_key(file) => recordings[file].clone(),
         (Some(file), None) => {
             let held = recordings.values().map(|samples| samples.len()).sum();
-            let samples = recording(&source.path(file), held).map_err(|cause| source.error(file, cause))?;
+            let samples = recording(source, file, held).map_err(|cause| source.error(file, cause))?;
             recordings.entry(file).or_insert(samples).clone()
         }
     };
@@ -100,8 +99,8 @@ fn noise<'a>(
     Ok(Noise { samples, gain, during: during(source, &keys.from_s, &keys.until_s)? })
 }
 
-fn recording(path: &Path, held: usize) -> Result<Arc<[f32]>, Cause> {
-    let samples = audio::read_audio(path).map_err(Cause::Audio)?;
+fn recording(source: &Source, file: &Name, held: usize) -> Result<Arc<[f32]>, Cause> {
+    let samples = source.audio(file, &source.path(file))?;
     if duration_of(held + samples.len()) > Span::secs(60 * MAX_NOISE_MINUTES as i64) {
         return Err(Cause::TooMany { limit: MAX_NOISE_MINUTES, what: "minutes of recorded noise" });
     }

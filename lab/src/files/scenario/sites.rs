@@ -41,7 +41,16 @@ fn can_name_a_file(name: &str) -> bool {
 pub(super) fn delays(source: &Source, keys: &Keys) -> Result<Vec<Vec<Span>>, FileError> {
     let sites = keys.sites.get_ref();
     let delay_ms = match (&keys.delay_ms, &keys.matrix) {
-        (Some(rows), None) => written(source, rows, sites.len())?,
+        (Some(rows), None) => {
+            let delay_ms = written(source, rows, sites.len())?;
+            let measured = delay_ms.iter().map(|row| row.iter().copied().map(Some).collect()).collect();
+            let sites = sites.iter().map(|site| site.get_ref().clone()).collect();
+            Matrix { sites, delay_ms: measured }
+                .doubt()
+                .into_iter()
+                .for_each(|doubt| source.warn(rows, doubt));
+            delay_ms
+        }
         (None, Some(file)) => looked_up(source, file, sites)?,
         (Some(_), Some(file)) => return Err(source.error(file, Cause::Both("delay_ms", "matrix"))),
         (None, None) => return Err(source.error(&keys.sites, Cause::Neither("delay_ms", "matrix"))),
@@ -77,9 +86,8 @@ fn written(
     rows.get_ref().iter().zip(1..).map(row).collect()
 }
 
-/// Where a pair was measured in one direction only, that stands for both.
 fn looked_up(source: &Source, file: &Name, sites: &[Name]) -> Result<Vec<Vec<f64>>, FileError> {
-    let matrix = source.file(file, Matrix::read)?;
+    let matrix = source.file(file, Matrix::read_with_warnings)?;
     let find = |site: &Name| {
         let name = site.get_ref();
         matrix.find(name).ok_or_else(|| source.error(site, Cause::unknown_site(name, &matrix.sites)))
@@ -87,8 +95,7 @@ fn looked_up(source: &Source, file: &Name, sites: &[Name]) -> Result<Vec<Vec<f64
     let chosen = sites.iter().map(find).collect::<Result<Vec<_>, _>>()?;
     let name = |site: usize| matrix.sites[site].as_str().into();
     let delay = |from: usize, to: usize| {
-        let measured = matrix.delay_ms[from][to].or(matrix.delay_ms[to][from]);
-        measured.ok_or_else(|| source.error(file, Cause::Unmeasured(name(from), name(to))))
+        matrix.between(from, to).ok_or_else(|| source.error(file, Cause::Unmeasured(name(from), name(to))))
     };
     chosen.iter().map(|&from| chosen.iter().map(|&to| delay(from, to)).collect()).collect()
 }

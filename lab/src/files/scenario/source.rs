@@ -9,6 +9,7 @@ use toml::{Spanned, Value};
 use crate::files::error::{Cause, FileError, shortened};
 use crate::files::name;
 use crate::files::text::Text;
+use crate::files::warning::{Doubt, Warning};
 use crate::noise::NoiseKind;
 
 pub(super) type Name = Spanned<String>;
@@ -119,6 +120,10 @@ impl<'a> Source<'a> {
         self.text.error(self.text.line_of(at.span().start), cause)
     }
 
+    pub(super) fn warn<T>(&self, at: &Spanned<T>, doubt: Doubt) {
+        self.text.warn(self.text.line_of(at.span().start), doubt);
+    }
+
     /// A value's own characters.
     pub(super) fn written<T>(&self, value: &Spanned<T>) -> &str {
         self.text.as_str().get(value.span()).unwrap_or_default()
@@ -129,14 +134,27 @@ impl<'a> Source<'a> {
     }
 
     /// Reads a file that the scenario names. If it is not there, the fault is in the scenario's line.
+    /// Its warnings become the scenario's.
     pub(super) fn file<T>(
         &self,
         name: &Name,
-        read: fn(&Path) -> Result<T, FileError>,
+        read: fn(&Path) -> Result<(T, Vec<Warning>), FileError>,
     ) -> Result<T, FileError> {
-        read(&self.path(name)).map_err(|error| {
+        let (content, warnings) = read(&self.path(name)).map_err(|error| {
             if error.is_unreadable() { self.error(name, Cause::Named(error)) } else { error }
-        })
+        })?;
+        self.text.add_warnings(warnings);
+        Ok(content)
+    }
+
+    /// The sound of a file that the scenario names here, or of one in a folder that it names.
+    pub(super) fn audio(&self, name: &Name, path: &Path) -> Result<Vec<f32>, Cause> {
+        let mut file = audio::AudioFile::open(path).map_err(Cause::Audio)?;
+        let samples = file.read_to_end().map_err(Cause::Audio)?;
+        if file.skipped_packets() > 0 {
+            self.warn(name, Doubt::DamagedAudio(file_name(path).as_str().into(), file.skipped_packets()));
+        }
+        Ok(samples)
     }
 
     pub(super) fn site(&self, sites: &[String], name: &Name) -> Result<usize, FileError> {
@@ -182,4 +200,8 @@ impl<'a> Source<'a> {
             _ => Ok(()),
         }
     }
+}
+
+pub(super) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }

@@ -1,5 +1,6 @@
 //! Each reader on files of its own kind, then all of them on files that were saved oddly or damaged.
 
+mod logs;
 mod matrix;
 mod meeting;
 mod properties;
@@ -10,7 +11,7 @@ use std::fmt::Debug;
 use std::fs;
 use std::path::Path;
 
-use super::FileError;
+use super::{FileError, Warning};
 
 type Reader<T> = fn(&Path) -> Result<T, FileError>;
 
@@ -39,4 +40,22 @@ fn assert_refused<T: Debug>(outcome: Result<T, String>, opening: &str) {
     let message = outcome.expect_err(opening);
     assert!(message.starts_with(opening), "expected {opening:?}, got {message:?}");
     assert!(message.contains("; "), "no way out in {message:?}");
+}
+
+/// Their texts, less the folder.
+fn warnings_of(warnings: &[Warning]) -> Vec<String> {
+    let parent = std::env::temp_dir().join("").display().to_string();
+    let text = |warning: &Warning| {
+        warning.to_string().replacen(&parent, "", 1).split_once('/').unwrap().1.to_owned()
+    };
+    warnings.iter().map(text).collect()
+}
+
+#[track_caller]
+fn assert_warned(warnings: Vec<String>, openings: &[&str]) {
+    assert_eq!(warnings.len(), openings.len(), "{warnings:?}");
+    warnings
+        .into_iter()
+        .zip(openings)
+        .for_each(|(warning, opening)| assert_refused(Err::<(), _>(warning), opening));
 }

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proto::Span;
 
-use super::{Reader, assert_refused, matrix, meeting, read, scenario, trace};
+use super::{Reader, assert_refused, logs, matrix, meeting, read, scenario, trace};
 use crate::damage::{Damage, damage, damaged, seeded};
 use crate::files::{Matrix, Meeting, Scenario, Trace, read_votes};
 
@@ -15,6 +15,9 @@ const VOTES: &str = "trace_set,a_ce,a_cs,a_cmsr,a_min_pesq,b_ce,b_cs,b_cmsr,b_mi
 São Paulo,0.66,2.24,1.5,3.1,0.65,1.79,1.3,3.2,6,2,1
 Oslo,0.69,1.9,1.4,3.5,0.67,1.57,1.2,3.4,1,7,1
 ";
+
+const TRACES: [&str; 7] =
+    [trace::PLAIN, trace::LINUX, trace::WINDOWS, trace::IRTT, logs::FPING, logs::IRTT_TEXT, logs::TABLE];
 
 /// The choices that an editor or a shell makes when it saves text.
 #[derive(Clone, Debug)]
@@ -73,11 +76,13 @@ proptest! {
 
     #[test]
     fn every_file_reads_the_same_however_it_was_saved(saving in Saving::any()) {
-        saving.changes_nothing(Matrix::read, matrix::SAMPLE);
+        for sample in matrix::SAMPLES {
+            saving.changes_nothing(Matrix::read, sample);
+        }
         saving.changes_nothing(Meeting::read, meeting::SAMPLE);
         saving.changes_nothing(Scenario::read, scenario::SAMPLE);
         saving.changes_nothing(read_votes, VOTES);
-        for sample in [trace::PLAIN, trace::LINUX, trace::WINDOWS, trace::IRTT] {
+        for sample in TRACES {
             saving.changes_nothing(Trace::read, sample);
         }
     }
@@ -110,7 +115,7 @@ proptest! {
 
     #[test]
     fn a_damaged_trace_is_refused_or_can_be_replayed(damage in damage()) {
-        for sample in [trace::PLAIN, trace::LINUX, trace::WINDOWS, trace::IRTT] {
+        for sample in TRACES {
             let Some(trace) = read_damaged(Trace::read, sample, &damage) else { continue };
             let summary = trace.summary();
             prop_assert!(summary.period_ms > 0.0 && summary.lost < summary.packets && summary.min_ms >= 0.0);
@@ -119,7 +124,8 @@ proptest! {
 
     #[test]
     fn a_damaged_matrix_is_refused_or_square(damage in damage()) {
-        if let Some(Matrix { sites, delay_ms }) = read_damaged(Matrix::read, matrix::SAMPLE, &damage) {
+        for sample in matrix::SAMPLES {
+            let Some(Matrix { sites, delay_ms }) = read_damaged(Matrix::read, sample, &damage) else { continue };
             prop_assert!(delay_ms.len() == sites.len() && delay_ms.iter().all(|row| row.len() == sites.len()));
             prop_assert!(delay_ms.iter().flatten().flatten().all(|&ms| ms >= 0.0));
         }

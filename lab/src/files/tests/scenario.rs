@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use proto::Span;
 
-use super::{assert_refused, matrix, meeting, read_beside, trace};
-use crate::files::{Bottleneck, Gilbert, Kill, Scenario, Script, Target, Voice};
+use super::{assert_refused, assert_warned, matrix, meeting, read_beside, trace, warnings_of};
+use crate::files::{Bottleneck, Gilbert, Kill, Scenario, ScenarioFile, Script, Target, Voice};
 
 pub(super) const SAMPLE: &str = r#"sites = ["Oslo", "São Paulo", "Lima"]
 delay_ms = [[0, 110.5, 130],
@@ -34,8 +34,12 @@ const RELAYS: &str = "relays = [\"Lima\"]";
 
 /// The sample after these replacements, among the files that it may name.
 fn edited(replacements: &[(&str, &str)]) -> Result<Scenario, String> {
+    edited_file(replacements).map(|file| file.scenario)
+}
+
+fn edited_file(replacements: &[(&str, &str)]) -> Result<ScenarioFile, String> {
     let four_speakers = format!("{}SPEAKER weekly 1 90 2 <NA> <NA> Accra <NA> <NA>", meeting::SAMPLE);
-    let others: [(&str, &[u8]); 10] = [
+    let others: [(&str, &[u8]); 14] = [
         ("delays.csv", matrix::SAMPLE.as_bytes()),
         ("three.rttm", meeting::SAMPLE.as_bytes()),
         ("four.rttm", four_speakers.as_bytes()),
@@ -45,10 +49,14 @@ fn edited(replacements: &[(&str, &str)]) -> Result<Scenario, String> {
         ("voice/a.opus", include_bytes!("../../../speech/mezzo/00.opus")),
         ("voice/._a.opus", b"resource fork"),
         ("voice/notes.txt", b"read slowly"),
+        ("phone/a.M4A", include_bytes!("../../../../audio/src/file/samples/sweep.m4a")),
+        ("phone/b.webm", include_bytes!("../../../../audio/src/file/samples/streamed.webm")),
+        ("phone/c.mp4", b"not sound"),
+        ("steady.txt", b"20\n20\n"),
         ("mute/notes.txt", b"to be recorded"),
     ];
     let text = replacements.iter().fold(SAMPLE.to_owned(), |text, (old, new)| text.replacen(old, new, 1));
-    read_beside(&others, Scenario::read, text)
+    read_beside(&others, ScenarioFile::read, text)
 }
 
 #[test]
@@ -91,6 +99,35 @@ fn a_folder_of_speech_is_loaded_once_and_in_name_order() {
     assert!(voices[0].utterances[..] == Voice::built_in(0).utterances[..2]);
     assert!(voices[1].utterances[..] == voices[0].utterances[1..]);
     assert!(Arc::ptr_eq(&voices[0].utterances, &voices[2].utterances));
+}
+
+#[test]
+fn a_folder_gives_what_phones_record_and_names_what_is_passed_over() {
+    let file = edited_file(&[("repeat = 2", "voices = ['phone', 'voice', 'phone']")]).unwrap();
+    assert_eq!(file.voices[0].utterances.len(), 2);
+    let warnings = warnings_of(&file.warnings);
+    assert!(
+        warnings[0].contains("c.mp4: this is not audio") && warnings[1].contains(": notes.txt;"),
+        "{warnings:?}"
+    );
+    assert_warned(warnings, &["file:9: a file is passed over", "file:9: these are not audio files"]);
+}
+
+#[test]
+fn a_rule_that_does_nothing_and_a_delay_of_nothing_are_warned_of() {
+    let warnings = |edits: &[(&str, &str)]| warnings_of(&edited_file(edits).unwrap().warnings);
+    assert_warned(warnings(&[]), &[]);
+    let faults = "loss_percent = 5\nrate_kbps = 40";
+    for (edit, reason) in [
+        ((faults, ""), "it has no loss"),
+        ((faults, "loss_percent = 0\ndelay_ms = 0"), "it has no loss"),
+        ((faults, "trace = 'steady.txt'"), "only a trace's changes"),
+        (("to = \"*\"", "to = 'Oslo'"), "no link leads from a site to itself"),
+        (("from_s = 10", "from_s = 600"), "it starts after the conversation"),
+    ] {
+        assert_warned(warnings(&[edit]), &[&format!("file:12: this rule does nothing: {reason}")]);
+    }
+    assert_warned(warnings(&[("112", "0")]), &["file:2: \"Oslo\" is 0 ms from \"São Paulo\""]);
 }
 
 #[test]

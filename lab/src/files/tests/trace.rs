@@ -43,7 +43,7 @@ Approximate round trip times in milli-seconds:
     Minimum = 0ms, Maximum = 20ms, Average = 10ms
 ";
 
-const GERMAN_WINDOWS: &str = "
+pub(super) const GERMAN_WINDOWS: &str = "
 Ping wird ausgeführt für 192.0.2.1 mit 32 Bytes Daten:
 Zeitüberschreitung der Anforderung.
 Antwort von 192.0.2.1: Bytes=32 Zeit=20ms TTL=63
@@ -70,7 +70,7 @@ const CHINESE_WINDOWS: &str = "
     最短 = 0ms，最长 = 20ms，平均 = 10ms
 ";
 
-const RUSSIAN_WINDOWS: &str = "
+pub(super) const RUSSIAN_WINDOWS: &str = "
 Обмен пакетами с 192.0.2.1 по с 32 байтами данных:
 Превышен интервал ожидания для запроса.
 Ответ от 192.0.2.1: число байт=32 время=20мс TTL=63
@@ -88,7 +88,7 @@ pub(super) const IRTT: &str = r#"{"version": {"irtt": "0.9.1"}, "round_trips": [
 {"lost": "false", "timestamps": {"client": {"send": {"monotonic": 31000000}}}, "delay": {"rtt": 40000000, "send": 25500000}}
 ]}"#;
 
-fn trace(period_ms: f64, delays_ms: &[f64]) -> Trace {
+pub(super) fn trace(period_ms: f64, delays_ms: &[f64]) -> Trace {
     let delays = delays_ms.iter().map(|&ms| (ms >= 0.0).then(|| Span::from_ms(ms))).collect();
     Trace { period: Span::from_ms(period_ms), delays }
 }
@@ -178,11 +178,12 @@ fn a_bad_trace_is_refused_with_its_line_and_cause() {
         ("", "file:1: the trace is empty"),
         ("# period_ms=20\n-1\n-1\n", "file:3: the trace is empty"),
         ("12\n\nl3\n", "file:3: \"l3\" is not a delay; write milliseconds, or -1 for a lost packet"),
-        ("delay,hops\n12,5\n", "file:1: this table has several columns"),
+        ("delay,latency\n12,5\n", "file:2: this table has several columns"),
         (
             "PING lima (192.0.2.1) 56(84) bytes of data.\n3 packets transmitted, 0 received, 100% packet loss",
             "file:2: the trace is empty",
         ),
+        ("12\n1\u{202e}3\u{61c}\n", "file:2: \"1\\u{202e}3\\u{61c}\" is not a delay"),
         ("l2\n13\n", "file:1: \"l2\" is not a delay"),
         ("12\n-5\n", "file:2: \"-5\" is not a delay"),
         ("12\nNaN\n", "file:2: \"NaN\" is not a delay"),

@@ -3,7 +3,7 @@
 use proto::Span;
 use serde::Deserialize;
 
-use super::{MAX_PACKETS, TOO_MANY_PACKETS, Trace, mean_period};
+use super::{MAX_PACKETS, Period, Reading, TOO_MANY_PACKETS, Way, mean_period};
 use crate::files::error::{Cause, FileError, shortened};
 use crate::files::matrix::A_DELAY;
 use crate::files::number;
@@ -51,7 +51,7 @@ struct Clocks {
 }
 
 /// The delays from client to server. A packet whose reply was lost has none, and counts as lost.
-pub(super) fn parse(text: &Text) -> Result<Trace, FileError> {
+pub(super) fn parse(text: &Text) -> Result<Reading, FileError> {
     // A packet takes more memory than its shortest text, so they are counted first.
     if text.as_str().matches(['{', '[']).count() > BRACKETS_A_PACKET * MAX_PACKETS {
         return Err(text.error(None, TOO_MANY_PACKETS));
@@ -71,7 +71,8 @@ pub(super) fn parse(text: &Text) -> Result<Trace, FileError> {
     if let Some(bad) = trips.iter().filter_map(delay).find(|delay| !number::is_delay_ms(delay.as_ms())) {
         return Err(text.error(None, Cause::NotA { found: bad.to_string().as_str().into(), wanted: A_DELAY }));
     }
-    Ok(Trace { period: period(&trips).unwrap_or(DEFAULT_PERIOD), delays: trips.iter().map(delay).collect() })
+    let period = period(&trips).map_or(Period::Assumed(DEFAULT_PERIOD), Period::Known);
+    Ok(Reading { delays: trips.iter().map(delay).collect(), period, way: Some(Way::OneWay) })
 }
 
 /// As it was, not as it was asked for: irtt skips a packet when its timer is late.
