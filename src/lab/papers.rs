@@ -4,7 +4,6 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use anyhow::Context;
-use lab::files::ScenarioFile;
 use lab::papers::{Comparison, page};
 
 use super::table;
@@ -24,7 +23,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
-        args.scenarios.iter().map(|path| ScenarioFile::find(path)).collect::<Result<Vec<_>, _>>()?;
+        args.scenarios.iter().map(|path| crate::find_scenario(path)).collect::<Result<Vec<_>, _>>()?;
     let comparisons = Comparison::all(&scenarios);
     let bar = crate::progress_bar(comparisons.iter().map(Comparison::steps).sum());
     let findings =

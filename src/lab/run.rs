@@ -4,9 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use coordinator::planner::Planner;
-use indicatif::{ProgressBar, ProgressStyle};
 use lab::Setup;
-use lab::files::ScenarioFile;
 use lab::study::{Output, REPORT, Study, Table};
 use node::{Equalize, Playout, RateControl, Repair, SecondPath};
 use proto::Bitrate;
@@ -61,12 +59,11 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
-        args.scenarios.iter().map(|path| ScenarioFile::find(path)).collect::<Result<Vec<_>, _>>()?;
+        args.scenarios.iter().map(|path| crate::find_scenario(path)).collect::<Result<Vec<_>, _>>()?;
     let study = Study::of(&scenarios, &setups(&args));
     let output = args.out.as_deref().map(|folder| Output { folder, report: !args.no_report });
 
-    let bar = ProgressBar::new(study.steps());
-    bar.set_style(ProgressStyle::with_template("{wide_bar} {percent:>3}%  {eta} left")?);
+    let bar = crate::progress_bar(study.steps());
     let summaries = study.hold(output, |steps| bar.inc(steps));
     bar.finish_and_clear();
 
