@@ -1,5 +1,5 @@
 # The testbed: a coordinator, Prometheus, and a container for each site. See docs/testbed.md.
-# As it stands it holds the five cities. `scripts/testbed` swaps the last lines for another scenario's sites.
+# As it stands it holds the example `regions`. `scripts/testbed` swaps the last lines for another's sites.
 
 x-confined: &confined
   read_only: true
@@ -17,10 +17,12 @@ x-site: &site
   pull_policy: never
   entrypoint: [turnwise, lab, testbed, site]
   environment:
-    TURNWISE_SCENARIO: ${TURNWISE_SCENARIO:-five-cities}
+    TURNWISE_SCENARIO: ${TURNWISE_SCENARIO:-regions}
     TURNWISE_HTTP: 0.0.0.0:8080
   volumes:
     - shared:/run/turnwise
+    # A relay makes its own invite from this.
+    - state:/var/lib/turnwise:ro
     - ${TURNWISE_SCENARIO_FOLDER:-../lab/examples}:/scenario:ro
   depends_on:
     coordinator: {condition: service_healthy}
@@ -59,3 +61,5 @@ services:
   sao-paulo: {<<: *site, command: [sao-paulo]}
   singapore: {<<: *site, command: [singapore]}
   tokyo: {<<: *site, command: [tokyo]}
+  london: {<<: *site, command: [london]}
+  seattle: {<<: *site, command: [seattle]}

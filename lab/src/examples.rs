@@ -7,8 +7,8 @@ macro_rules! examples {
 }
 
 /// Each example's name and text. None names a file.
-pub(crate) const EXAMPLES: [(&str, &str); 5] =
-    examples!("five-cities", "bursty-path", "squeezed-link", "dying-relay", "noisy-rooms");
+pub(crate) const EXAMPLES: [(&str, &str); 6] =
+    examples!("five-cities", "bursty-path", "squeezed-link", "dying-relay", "noisy-rooms", "regions");
 
 #[cfg(test)]
 mod tests {

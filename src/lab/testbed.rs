@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use comfy_table::{CellAlignment, Table, presets};
-use lab::files::Scenario;
-use lab::runtime::testbed::{Folder, Listening, Report, run_site, services};
+use lab::files::ScenarioFile;
+use lab::runtime::testbed::{Folder, Listening, Report, run_service, services};
 
 use crate::address::http_address;
 use crate::logging;
@@ -28,13 +28,16 @@ pub(crate) struct Args {
 enum Command {
     /// Check the scenario, and print the Compose service of each site
     Services,
-    /// Run one site's node and talker, behind the scenario's links
+    /// Run one site's node and talker, or its relay, behind the scenario's links
     Site {
         /// The site's Compose service
         service: String,
         /// Serve /metrics and /healthz here; a bare port is on loopback
         #[arg(long, env = "TURNWISE_HTTP", value_name = "ADDR", value_parser = http_address)]
         http: SocketAddr,
+        /// The coordinator's state, from which a relay makes its invite to be a regional one
+        #[arg(long, env = "TURNWISE_STATE_DIR", value_name = "DIR")]
+        state_dir: Option<PathBuf>,
         #[command(flatten)]
         logging: logging::Args,
     },
@@ -55,12 +58,18 @@ enum Command {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let (folder, mut out) = (Folder(args.shared), io::stdout());
     match args.command {
-        Command::Services => writeln!(out, "{}", services(&Scenario::find(&args.scenario)?).join("\n"))?,
-        Command::Site { service, http, logging } => {
+        Command::Services => {
+            writeln!(out, "{}", services(&crate::find_scenario(&args.scenario)?.scenario).join("\n"))?
+        }
+        Command::Site { service, http, state_dir, logging } => {
             logging.init();
-            let scenario = Scenario::find(&args.scenario)?;
-            let site =
-                async { anyhow::Ok(run_site(&scenario, &service, &folder, http, stop_signal()?).await?) };
+            let scenario = ScenarioFile::find(&args.scenario)?;
+            let site = async {
+                anyhow::Ok(
+                    run_service(&scenario, &service, (&folder, state_dir.as_deref()), http, stop_signal()?)
+                        .await?,
+                )
+            };
             tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(site)?;
         }
         Command::Find { site } => writeln!(out, "{}", folder.find(&site)?.service)?,

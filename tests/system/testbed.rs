@@ -9,22 +9,26 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::harness::{can_run, http_get, turnwise};
+use crate::harness::{Coordinator, Participant, can_run, hear_each_other, http_get, turnwise};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
-const SITES: [&str; 4] = ["oslo", "lima", "São Paulo", "perth"];
+const SITES: [&str; 5] = ["oslo", "lima", "São Paulo", "perth", "pune"];
 const SCENARIO: &str = r#"
-    sites = ["oslo", "lima", "São Paulo", "perth"]
+    sites = ["oslo", "lima", "São Paulo", "perth", "pune", "cape"]
+    relays = ["cape"]
+    without_udp = ["pune"]
     matrix = "../delays.csv"
-    conversation = { order = ["oslo", "lima", "São Paulo", "perth"] }
+    conversation = { order = ["oslo", "lima", "São Paulo", "perth", "pune"] }
     link = [{ from = "lima", to = "*", loss_percent = 5 }]
 "#;
 const DELAYS: &str = "\
-    ,oslo,lima,São Paulo,perth\n\
-    oslo,0,90,80,120\n\
-    lima,90,0,40,130\n\
-    São Paulo,80,40,0,140\n\
-    perth,120,130,140,0\n";
+    ,oslo,lima,São Paulo,perth,pune,cape\n\
+    oslo,0,90,80,120,70,110\n\
+    lima,90,0,40,230,150,60\n\
+    São Paulo,80,40,0,240,150,50\n\
+    perth,120,230,240,0,60,50\n\
+    pune,70,150,150,60,0,80\n\
+    cape,110,60,50,50,80,0\n";
 /// Several rounds of the talk.
 const TESTBED_WAIT_LIMIT: Duration = Duration::from_secs(90);
 /// A second of speech: more than can have been on its way.
@@ -144,7 +148,7 @@ fn a_call_among_containers_is_watched_and_outlives_a_cut_and_a_kill() {
 
     let _down = Down;
     let status = succeed(r#"scripts/testbed up "$1""#, &[scenario.to_str().unwrap()]);
-    assert_eq!(status.matches("(healthy)").count(), SITES.len() + 2, "{status}");
+    assert_eq!(status.matches("(healthy)").count(), SITES.len() + 3, "{status}");
     let address = |of: &str| {
         let line = status.lines().find_map(|line| line.strip_prefix(of)).unwrap();
         line.trim().trim_start_matches("http://").trim_end_matches('/').parse::<SocketAddr>().unwrap()
@@ -156,9 +160,23 @@ fn a_call_among_containers_is_watched_and_outlives_a_cut_and_a_kill() {
         "65532:65532\n"
     );
 
+    // With a flag that moves the port, and no way to write but to memory.
+    let moved = r#"id=$(docker run --detach --rm --read-only --network none --tmpfs /var/lib/turnwise:uid=65532 \
+                       "$TURNWISE_TESTBED" coordinator --http 0); trap 'docker kill $id' EXIT
+                   timeout 40 sh -c "until docker exec $id turnwise health; do sleep 1; done"
+                   docker cp "$id:/usr/share/doc/turnwise/copyright" - | tar -xO"#;
+    assert_has_the_licences(&succeed(moved, &[]));
+
     until_all_hear_each_other(&SITES);
     assert!(Report::now().hearing("perth", "oslo")["delay_ms"].as_f64().unwrap() > 120.0);
-    until("every target is up", || query(prometheus, "up") == [1.0; SITES.len() + 1]);
+    let pune = Report::now().hearing("oslo", "pune").clone();
+    assert!(pune["tunnelled"] == true && pune["delay_ms"].as_f64().unwrap() > 70.0, "{pune}");
+    until("the regional relay is used", || {
+        query(prometheus, "turnwise_relay_rooms") == [1.0]
+            && Report::now().hearing("São Paulo", "perth")["via"] == "cape"
+    });
+    assert_eq!(query(prometheus, "turnwise_nodes_over_tcp"), [1.0]);
+    until("every target is up", || query(prometheus, "up") == [1.0; SITES.len() + 2]);
     succeed(r#"promtool check metrics <<<"$1""#, &[http_get(page, "/metrics").1.trim_end()]);
 
     until("lima is heard directly", || Report::now().is_direct("lima", "São Paulo"));
@@ -182,8 +200,9 @@ fn a_call_among_containers_is_watched_and_outlives_a_cut_and_a_kill() {
 }
 
 #[test]
-fn plain_compose_starts_each_of_the_five_cities() {
-    let services = turnwise().args(["lab", "testbed", "services"]).output().unwrap().stdout;
+fn plain_compose_starts_each_site_of_its_scenario() {
+    let services =
+        turnwise().args(["lab", "testbed", "--scenario=regions", "services"]).output().unwrap().stdout;
     let line = |service| format!("  {service}: {{<<: *site, command: [{service}]}}\n");
     let sites: String = str::from_utf8(&services).unwrap().lines().map(line).collect();
     assert!(
@@ -192,16 +211,53 @@ fn plain_compose_starts_each_of_the_five_cities() {
     );
 }
 
+/// Those of a crate, of C code, of model weights and of the built-in speech.
+#[track_caller]
+fn assert_has_the_licences(text: &str) {
+    for part in [
+        "quinn v",
+        "Mozilla Public License",
+        "opus/COPYING",
+        "aws-lc/LICENSE",
+        "nnnoiseless",
+        "Jean-Marc Valin",
+        "lab/speech",
+    ] {
+        assert!(text.contains(part), "{part} is missing");
+    }
+}
+
 #[test]
-fn the_debian_package_holds_the_program_its_units_and_its_manual() {
+fn the_debian_package_holds_its_units_manual_and_licences_and_a_program_that_needs_no_checkout() {
     if !can_run(shell("hash dpkg-shlibdeps", &[]).status.success(), "dpkg-dev") {
         return;
     }
     let folder = tempfile::tempdir().unwrap();
     let script =
-        r#"deb=$(scripts/package "$1"); dpkg-deb --contents "$deb"; dpkg-deb --field "$deb" Depends"#;
+        r#"deb=$(scripts/package "$1"); dpkg-deb --vextract "$deb" "$1"; dpkg-deb --field "$deb" Depends"#;
     let listing = succeed(script, &[folder.path().to_str().unwrap()]);
-    let parts =
-        ["bin/turnwise", "turnwise-coordinator.service", "turnwise-demo.1.gz", "_turnwise", "libc6 (>="];
+    let parts = [
+        "turnwise-coordinator.service",
+        "turnwise-relay.service",
+        "turnwise-demo.1.gz",
+        "_turnwise",
+        "libc6 (>=",
+    ];
     assert!(parts.iter().all(|part| listing.contains(part)), "{listing}");
+    assert_has_the_licences(
+        &fs::read_to_string(folder.path().join("usr/share/doc/turnwise/copyright")).unwrap(),
+    );
+
+    let installed = || {
+        let mut command = Command::new(folder.path().join("usr/bin/turnwise"));
+        command.current_dir("/").env_clear().env("TURNWISE_KEY_DIR", "/dev/null");
+        command
+    };
+    let coordinator = Coordinator::start_with(installed(), &["--listen=127.0.0.1:0"]);
+    let page = http_get(coordinator.invite.coordinators[0].parse().unwrap(), "/");
+    assert!(page.0 == 200 && page.1.contains(r#"name="name""#), "{page:?}");
+    let invite = coordinator.invite.to_string();
+    let [oslo, lima] = ["oslo", "lima"]
+        .map(|name| Participant::start(name, installed().args(["join", &invite, "--name", name])));
+    hear_each_other(&oslo, &lima);
 }

@@ -118,6 +118,7 @@ impl Call {
         };
         call.start_coordinator();
         for site in 0..scenario.sites.len() {
+            call.hosts[site].udp_blocked = file.without_udp.contains(&site);
             call.join(site);
             // Sound cards start at any sample of a block.
             let [microphone, loudspeaker] = [(); 2].map(|()| call.now + BLOCK * call.rng.i64(0..80) / 80);

@@ -42,6 +42,8 @@ pub struct ScenarioFile {
     pub rooms: Vec<Room>,
     /// The parts of its link rules that upset the order of packets.
     pub disorders: Vec<Disorder>,
+    /// The sites whose networks drop all UDP.
+    pub without_udp: Vec<usize>,
     /// What is doubtful in it, and in the files that it names.
     pub warnings: Vec<Warning>,
 }
@@ -51,6 +53,7 @@ impl From<Scenario> for ScenarioFile {
         Self {
             rooms: vec![Room::default(); scenario.sites.len()],
             disorders: Vec::new(),
+            without_udp: Vec::new(),
             warnings: Vec::new(),
             scenario,
         }
@@ -242,6 +245,7 @@ impl ScenarioFile {
         let sites = sites::names(&source, &keys.sites)?;
         let delay = sites::delays(&source, &keys)?;
         let relays = source.sites(&sites, &keys.relays)?;
+        let without_udp = source.sites(&sites, &keys.without_udp)?;
         let links = faults::links(&source, &keys.link, &sites)?;
         let disorders = faults::disorders(&source, &keys.link, &links)?;
         let kills =
@@ -253,6 +257,6 @@ impl ScenarioFile {
         let scenario =
             Scenario { name: name.to_owned(), sites, delay, seed, relays, voices, script, links, kills };
         faults::warn_of_idle_rules(&source, &keys.link, &scenario);
-        Ok(Self { scenario, rooms, disorders, warnings: text.into_warnings() })
+        Ok(Self { scenario, rooms, disorders, without_udp, warnings: text.into_warnings() })
     }
 }

@@ -26,6 +26,8 @@ pub(super) struct Keys {
     pub(super) seed: Option<u64>,
     #[serde(default)]
     pub(super) relays: Vec<Name>,
+    #[serde(default)]
+    pub(super) without_udp: Vec<Name>,
     pub(super) conversation: Spanned<ConversationKeys>,
     #[serde(default)]
     pub(super) link: Vec<LinkKeys>,

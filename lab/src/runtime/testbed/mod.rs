@@ -1,12 +1,13 @@
 //! The Compose testbed from the inside: a site's process, and the folder that steers and watches it.
 
+mod firewall;
 mod folder;
 mod report;
 mod site;
 
 pub use folder::Folder;
 pub use report::{Listening, Report};
-pub use site::run_site;
+pub use site::{run_service, run_site};
 
 use super::Error;
 use crate::files::Scenario;

@@ -1,20 +1,26 @@
-//! One site's process: a real node, behind the scenario's links, with a talker who never stops.
+//! One site's process: a real node, behind the scenario's links, with a talker who never stops; or a real relay.
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::Path;
 use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use node::runtime::{Call, CallConfig, SharedSocket, serve_node_metrics};
+use coordinator::runtime::{Inviter, Lifetime, State};
+use node::runtime::{
+    Call, CallConfig, Relay, RelayConfig, SharedSocket, serve_node_metrics, serve_relay_metrics,
+};
 use node::{Event, Request};
+use proto::invite::Invite;
+use proto::meeting::Role;
 use proto::{NodeId, Span};
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
-use super::{Error, Folder, Report, services, unknown_site};
+use super::{Error, Folder, Report, firewall, services, unknown_site};
 use crate::Setup;
-use crate::files::{Scenario, Target};
+use crate::files::{Scenario, ScenarioFile, Target};
 use crate::runtime::real_time::{Clock, RealTimeNetwork};
 use crate::runtime::{socket, sound_card};
 use crate::talk::RoundTalker;
@@ -34,7 +40,15 @@ struct World {
     last_heard: BTreeMap<NodeId, Instant>,
 }
 
-/// Runs the site of this Compose service, until `stop` is ready or the scenario kills it.
+/// One site, and its ways to the outside.
+struct Site<'a> {
+    scenario: &'a Scenario,
+    folder: &'a Folder,
+    world: Arc<Mutex<World>>,
+    report: Report,
+}
+
+/// [`run_service`] for a scenario whose sites all have UDP, and whose relays serve one room.
 pub async fn run_site(
     scenario: &Scenario,
     service: &str,
@@ -42,52 +56,134 @@ pub async fn run_site(
     http: SocketAddr,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> Result<(), Error> {
-    let services = services(scenario);
+    run_service(&scenario.clone().into(), service, (folder, None), http, stop).await
+}
+
+/// Runs the site of this Compose service, until `stop` is ready or the scenario kills it.
+///
+/// A relay is a regional one if it can read the coordinator's state directory, and so make its own invite.
+pub async fn run_service(
+    file: &ScenarioFile,
+    service: &str,
+    (folder, state_dir): (&Folder, Option<&Path>),
+    http: SocketAddr,
+    stop: impl Future<Output = ()> + Send + 'static,
+) -> Result<(), Error> {
+    let (scenario, services) = (&file.scenario, services(file));
     let index = services.iter().position(|known| known == service);
     let index = index.ok_or_else(|| unknown_site(service, services.iter()))?;
-    let site = scenario.sites[index].clone();
-    let failed = |cause| Error::Node(scenario.sites[index].clone(), cause);
-    let (invite, age) = folder.invite()?;
+    let (mut invite, age) = folder.invite()?;
     let world = Arc::new(Mutex::new(World::new(scenario, index, Span::from(age) - SETTLING)));
 
-    let (address, shared) = ((Ipv4Addr::UNSPECIFIED, port_of(index)).into(), world.clone());
+    let (address, has_udp, shared) =
+        ((Ipv4Addr::UNSPECIFIED, port_of(index)), !file.without_udp.contains(&index), world.clone());
     let carry = move |from, to, bytes| lock(&shared).wires.carry(from, to, bytes);
-    let socket = socket::bind(address, COORDINATOR_PORT, carry).await.map_err(Error::Socket)?;
-    let shared = world.clone();
-    let mut config = CallConfig::new(invite, Setup::default().node_settings(scenario, index));
-    config.socket = Some(SharedSocket::new(socket).map_err(Error::Socket)?);
-    // TCP would get round the emulated links.
-    config.tcp_fallback = false;
-    sound_card::plug_in(&mut config, move |_, _| lock(&shared).talker.microphone());
+    if !has_udp {
+        let carry = carry.clone();
+        let by_tcp = move |is_outward, bytes| match is_outward {
+            true => carry(address.1, COORDINATOR_PORT, bytes),
+            false => carry(COORDINATOR_PORT, address.1, bytes),
+        };
+        let proxy =
+            firewall::open_proxy(invite.coordinators.remove(0), by_tcp).await.map_err(Error::Socket)?;
+        invite.coordinators = vec![proxy.to_string()];
+    }
+    let by_udp = move |from, to, bytes| has_udp.then(|| carry(from, to, bytes))?;
+    let socket = socket::bind(address.into(), COORDINATOR_PORT, by_udp)
+        .await
+        .and_then(SharedSocket::new)
+        .map_err(Error::Socket)?;
 
-    let mut call = Call::with_config(config).map_err(failed)?;
-    let (status, remote, mut events) = (call.status(), call.remote(), call.events());
-    tokio::spawn(async move {
-        stop.await;
-        remote.request(Request::Leave);
-    });
-
-    let mut report =
-        Report { index, site, service: service.into(), running: true, coordinated: false, hears: Vec::new() };
-    let http = serve_node_metrics(http, call.status()).map_err(|cause| failed(cause.into()))?;
-    folder.announce(&report, http.port())?;
-
-    let (mut call, mut ticks) = (pin!(call.run()), tokio::time::interval(TICK));
-    let mut errand = None;
-    while !lock(&world).wires.is_dead(Target::Site(index)) {
-        tokio::select! {
-            outcome = &mut call => return outcome.map(drop).map_err(failed),
-            Some(event) = events.recv() => lock(&world).observe(scenario, event),
-            _ = ticks.tick() => {
-                report.renew(&status.borrow(), &lock(&world).last_heard);
-                if errand.as_ref().is_none_or(JoinHandle::is_finished) {
-                    errand = Some(exchange(folder.clone(), report.clone(), world.clone()));
-                }
-            }
+    let (site, service) = (scenario.sites[index].clone(), service.into());
+    let report = Report { index, site, service, running: true, coordinated: false, hears: Vec::new() };
+    let (site, settings) =
+        (Site { scenario, folder, world, report }, Setup::default().node_settings(scenario, index));
+    match state_dir
+        .filter(|_| settings.profile.relay && has_udp)
+        .and_then(|state_dir| relay_invite(state_dir, &invite))
+    {
+        Some(invite) => {
+            site.relay(Relay::new(RelayConfig::new(invite, settings.profile.name), socket), http, stop).await
+        }
+        None => {
+            let mut config = CallConfig::new(invite, settings);
+            // TCP would get round the emulated links, but for the proxy's.
+            (config.socket, config.tcp_fallback) = (Some(socket), !has_udp);
+            site.take_part(config, http, stop).await
         }
     }
-    info!("killed, as the scenario says");
-    Ok(())
+}
+
+fn relay_invite(state_dir: &Path, usual: &Invite) -> Option<Invite> {
+    let inviter = Inviter::new(&State::open(state_dir).ok()?, &[], None).ok()?;
+    Some(inviter.invite_as(Role::Relay, usual.room.clone(), "never".parse::<Lifetime>().ok()?))
+}
+
+impl Site<'_> {
+    async fn take_part(
+        self,
+        mut config: CallConfig,
+        http: SocketAddr,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Error> {
+        let (scenario, world, talker) = (self.scenario, self.world.clone(), self.world.clone());
+        sound_card::plug_in(&mut config, move |_, _| lock(&talker).talker.microphone());
+        let mut call = Call::with_config(config).map_err(|cause| self.failure(cause))?;
+        let (status, remote, mut events) = (call.status(), call.remote(), call.events());
+        tokio::spawn(async move {
+            stop.await;
+            remote.request(Request::Leave);
+        });
+        let http = serve_node_metrics(http, call.status());
+        let listen = async {
+            while let Some(event) = events.recv().await {
+                lock(&world).observe(scenario, event);
+            }
+        };
+        let call = async { tokio::join!(call.run(), listen).0.map(drop) };
+        self.watch(call, http, |report| report.renew(&status.borrow(), &lock(&world).last_heard)).await
+    }
+
+    async fn relay(
+        self,
+        relay: Relay,
+        http: SocketAddr,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> Result<(), Error> {
+        let (handle, stopped) = (relay.handle(), relay.handle());
+        tokio::spawn(async move {
+            stop.await;
+            stopped.drain();
+        });
+        let http = serve_relay_metrics(http, &handle);
+        self.watch(relay.run(), http, |report| report.coordinated = handle.status().coordinators > 0).await
+    }
+
+    /// Keeps the report and the cuts up to date, for as long as the work goes on.
+    async fn watch(
+        mut self,
+        work: impl Future<Output = Result<(), node::runtime::Error>>,
+        http: std::io::Result<SocketAddr>,
+        renew: impl Fn(&mut Report),
+    ) -> Result<(), Error> {
+        self.folder.announce(&self.report, http.map_err(|cause| self.failure(cause.into()))?.port())?;
+        let (mut work, mut ticks, mut errand) = (pin!(work), tokio::time::interval(TICK), None);
+        while !lock(&self.world).wires.is_dead(Target::Site(self.report.index)) {
+            tokio::select! {
+                outcome = &mut work => return outcome.map_err(|cause| self.failure(cause)),
+                _ = ticks.tick() => renew(&mut self.report),
+            }
+            if errand.as_ref().is_none_or(JoinHandle::is_finished) {
+                errand = Some(exchange(self.folder.clone(), self.report.clone(), self.world.clone()));
+            }
+        }
+        info!("killed, as the scenario says");
+        Ok(())
+    }
+
+    fn failure(&self, cause: node::runtime::Error) -> Error {
+        Error::Node(self.report.site.clone(), cause)
+    }
 }
 
 /// Leaves the report and takes the cuts, on a thread where a slow disk cannot hold up the sound.
@@ -111,7 +207,8 @@ impl World {
     fn observe(&mut self, scenario: &Scenario, event: Event) {
         match event {
             Event::Joined(member) => {
-                let site = (0..scenario.sites.len()).find(|&site| port_of(site) == member.address.port());
+                let name_of = |site| Setup::default().node_settings(scenario, site).profile.name;
+                let site = (0..scenario.sites.len()).find(|&site| name_of(site) == member.profile.name);
                 self.roster.extend(site.map(|site| (member.id, site)));
             }
             Event::Played { speaker, concealed: false, hangover: false, .. } => {
