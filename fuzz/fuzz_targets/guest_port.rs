@@ -41,7 +41,9 @@ fuzz_target!(|input: &[u8]| {
         let upgrade = "GET /turnwise/guest HTTP/1.1\r\nHost: a\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\
                        Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: a\r\n\r\n";
         stream.write_all(upgrade.as_bytes()).and_then(|()| stream.read_exact(&mut [0])).ok();
-        for line in [hello.as_bytes()].into_iter().chain(bytes.split(|&byte| byte == b'\n')) {
+        for line in
+            [br#"{"type":"ping"}"#, hello.as_bytes()].into_iter().chain(bytes.split(|&byte| byte == b'\n'))
+        {
             stream
                 .write_all(&[&[0x81, 0xfe][..], &(line.len() as u16).to_be_bytes(), &[0; 4], line].concat())
                 .ok();

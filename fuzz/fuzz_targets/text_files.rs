@@ -1,18 +1,20 @@
-//! Invites and every text file. The first byte is a letter that chooses the reader.
+//! Invites, names, URLs and every text file. The first byte is a letter that chooses the reader.
 
 #![no_main]
 
 use std::fs;
 use std::path::Path;
 
-use coordinator::runtime::{Inviter, State};
+use coordinator::runtime::{Inviter, Lifetime, Server, ServerConfig, State, Web, Webhook};
 use data_encoding::HEXLOWER;
 use lab::files::{FileError, Matrix, Meeting, Scenario, Trace, read_votes};
 use lab::listen::{Design, Results, Test, VOTES, Votes};
 use lab::runtime::testbed::Folder;
 use libfuzzer_sys::fuzz_target;
+use node::runtime::{Call, CallConfig, SharedSocket};
 use proto::invite::Invite;
-use proto::{Name, Span};
+use proto::meeting::ChatText;
+use proto::{DisplayName, Name, Span};
 use ring::digest::{SHA256, digest};
 
 fuzz_target!(|input: &[u8]| {
@@ -70,15 +72,68 @@ fn read(reader: u8, content: &[u8], folder: &Path) {
         }
         // The other state files, beside a good key.
         b'a' => {
-            save("key", sealed("key", &format!("{0}\n{0}", "07".repeat(32))).as_bytes());
+            save("key", good_key().as_bytes());
             save("addresses", sealed("addresses", &text).as_bytes());
             save("admin-token", content);
             let state = State::open(folder).unwrap();
             _ = state.admin_token();
             _ = Inviter::new(&state, &[], None);
         }
+        // Those that only a coordinator's start reads.
+        b'B' | b'R' | b'M' | b'W' => {
+            let name = ["bans", "removals", "meetings", "web"]
+                .into_iter()
+                .find(|name| name.as_bytes()[0] == reader + 32);
+            save("key", good_key().as_bytes());
+            name.map(|name| save(name, sealed(name, &text).as_bytes()));
+            let open = async {
+                Server::open(ServerConfig::default(), State::open(folder).unwrap(), loopback()).await
+            };
+            _ = runtime().block_on(open).map(|server| server.invite());
+        }
+        // A node's key, or its pass. The runtime never runs, so nothing is sent.
+        b'K' | b'P' => {
+            let (runtime, invite) =
+                (runtime(), Inviter::new(&State::ephemeral(), &[], Some(([127, 0, 0, 1], 9).into())));
+            let (_context, invite) =
+                (runtime.enter(), invite.unwrap().invite("a".parse().unwrap(), Lifetime::default()));
+            let start = || {
+                let mut config = CallConfig::new(invite.clone(), node::Settings::new("a".parse().unwrap()));
+                (config.credentials, config.socket) =
+                    (Some(folder.into()), SharedSocket::new(loopback()).ok());
+                config.settings.profile.relay = true;
+                drop(Call::with_config(config).unwrap());
+            };
+            start();
+            let key = folder.read_dir().unwrap().next().unwrap().unwrap().path();
+            fs::write(key.with_extension(if reader == b'K' { "key" } else { "pass" }), content).unwrap();
+            start();
+        }
+        b'n' => {
+            _ = (
+                text.parse::<Web>(),
+                text.parse::<Lifetime>(),
+                text.split_once(' ').map(|(url, key)| Webhook::new(url, key)),
+            );
+            text.parse::<DisplayName>().iter().for_each(|name| _ = name.short().skeleton());
+            text.parse::<ChatText>()
+                .iter()
+                .for_each(|chat| assert!(!chat.as_str().contains(char::is_control)));
+        }
         _ => {}
     }
+}
+
+fn runtime() -> tokio::runtime::Runtime {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
+}
+
+fn loopback() -> proto::net::Socket {
+    proto::net::bind(([127, 0, 0, 1], 0).into()).unwrap()
+}
+
+fn good_key() -> String {
+    sealed("key", &format!("{0}\n{0}", "07".repeat(32)))
 }
 
 /// What is read must hold together, and a refusal must be one clean line.

@@ -15,9 +15,11 @@ use proto::audio::BLOCK;
 use proto::control::{
     Hello, LinkFigures, Member, Profile, Report, SecondPaths, ToCoordinator, ToNode, Token, Welcome,
 };
+use proto::meeting::Role;
 use proto::message::{CoordinatorMessage, Message, NodeMessage};
 use proto::net::tunnel;
 use proto::plan::{Route, Routes};
+use proto::relay::FromRelay;
 use proto::{DecodeError, Name, NodeId, PublicKey, Span, Time, Version};
 
 /// The first three are those in `proto/src/golden.txt`, so that its messages fit the call.
@@ -115,7 +117,7 @@ fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
 fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>) {
     let mut now = Time::ORIGIN + START;
     let secret = Secret::from([1; 32]);
-    let token = secret.token(&room(), None);
+    let (token, relay_token) = (secret.token(&room(), None), secret.token_for(Role::Relay, &room(), None, 0));
     let settings = coordinator::Settings { planner, ..coordinator::Settings::new(secret) };
     let mut coordinator = Coordinator::new(settings, now, Span::ZERO);
     let mut made = 0;
@@ -147,6 +149,15 @@ fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>)
                 connections[peer] = connect(&mut coordinator, now, peer);
                 let hello = Hello { token: token.clone(), ..hello };
                 coordinator.handle_message(now, connections[peer], ToCoordinator::Hello(hello));
+            }
+            (1, Ok(NodeMessage::Relay(FromRelay::Enrol(mut enrolment))), _) => {
+                (connections[peer], enrolment.token) =
+                    (connect(&mut coordinator, now, peer), relay_token.clone());
+                coordinator.handle_node_message(
+                    now,
+                    connections[peer],
+                    NodeMessage::Relay(FromRelay::Enrol(enrolment)),
+                );
             }
             (2, _, Some((to, packet))) => {
                 coordinator.handle_tunnel(now, connections[peer], to, packet.to_vec().into());
