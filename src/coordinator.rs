@@ -107,6 +107,8 @@ async fn serve(args: Args) -> anyhow::Result<()> {
         _ => gateway::open(gateway, config, state, socket).await?,
     };
 
+    server.http_address().inspect(|&address| crate::health::announce(address));
+
     // Anything but a terminal may be a log, and an invite is a secret.
     if io::stdout().is_terminal() {
         let mut greeting =

@@ -125,6 +125,7 @@ async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<
     let call = Call::with_config(config)?;
     if let Some(address) = args.network.http {
         let address = serve_node_metrics(address, call.snapshots())?;
+        crate::health::announce(address);
         tracing::info!(%address, "serving metrics");
     }
     leave_at(stop, call.remote());

@@ -76,6 +76,7 @@ async fn serve(args: Args) -> anyhow::Result<()> {
     };
     let handle = relay.handle();
     let http = args.http.map(|address| serve_relay_metrics(address, &handle)).transpose()?;
+    http.inspect(|&address| crate::health::announce(address));
     info!(%local, http = http.map(tracing::field::display), takes_guests, "listening");
     guests.map(tokio::spawn);
     tokio::select! {

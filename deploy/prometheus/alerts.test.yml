@@ -82,3 +82,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, instance: a, speaker: lima}
             exp_annotations: {summary: a hears lima 500ms late.}
+
+  - interval: 1m
+    input_series:
+      - {series: 'turnwise_relay_coordinators{instance="lima"}', values: 1 0x15}
+      - {series: 'turnwise_relay_rooms{instance="lima"}', values: 200x16}
+      - {series: 'turnwise_relay_max_rooms{instance="lima"}', values: 200x16}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: TurnwiseRelayUnenrolled}
+      - eval_time: 4m
+        alertname: TurnwiseRelayUnenrolled
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: lima}
+            exp_annotations: {summary: "lima is enrolled with no coordinator, and gets no new rooms or guests."}
+      - eval_time: 12m
+        alertname: TurnwiseRelayFull
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: lima}
+            exp_annotations: {summary: lima has as many rooms as it may.}

@@ -28,6 +28,22 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} keeps being shown bad invites. Its log has the addresses."
 
+  - name: turnwise-relay
+    rules:
+      - alert: TurnwiseRelayUnenrolled
+        expr: turnwise_relay_coordinators == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is enrolled with no coordinator, and gets no new rooms or guests."
+
+      - alert: TurnwiseRelayFull
+        expr: turnwise_relay_rooms >= turnwise_relay_max_rooms
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has as many rooms as it may."
+
   - name: turnwise-node
     rules:
       # Scrape the nodes that should always run, such as relays. People's nodes come and go.
