@@ -22,7 +22,7 @@ async fn all_but_metrics_and_health_needs_the_admin_token() {
         for headers in [&[][..], &[cut_short.as_str()], &["Authorization: Basic Og=="]] {
             let refusal = request(address, line, headers, "");
             assert_eq!(refusal.status, 401, "{line} {headers:?}");
-            assert!(refusal.head.contains("application/json") && refusal.head.contains("Basic realm"));
+            assert!(refusal.head.contains("application/json") && refusal.head.contains("basic realm"));
             assert!(refusal.json()["error"].as_str().unwrap().contains("admin-token"));
         }
     }

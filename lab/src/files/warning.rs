@@ -52,6 +52,10 @@ pub(super) enum Doubt {
     UnknownLine(usize),
     #[error("this packet's number has come before, so it is passed over; keep one run in a file")]
     RepeatedNumber,
+    #[error(
+        "these commas are taken as decimal ones; if they part columns, add a header such as `seq,delay_ms`"
+    )]
+    DecimalCommas,
     #[error("the run before this one lists no packets, and is passed over; keep one run in a file")]
     EarlierRun,
     #[error("this spreadsheet's error is passed over like a comment; write a delay, or -1 for a lost packet")]

@@ -188,6 +188,7 @@ fn a_comma_parts_two_columns_only_if_one_counts_up_or_a_header_says_so() {
     assert_eq!(delays("1,52\n2,47\n1,6\n4,48"), [1.52, 2.47, 1.6, 4.48]);
     assert_eq!(delays("delay\n1,52\n2,47\n3,6"), [1.52, 2.47, 3.6]);
     assert_eq!(delays("\"1,52\"\n\"2,47\"\n\"3,6\""), [1.52, 2.47, 3.6]);
+    assert_warned(warnings(",52\n2,47\n3,60\n4,48"), &["file: these commas are taken as decimal ones"]);
     assert_eq!(delays(",52\n,47"), [52.0, 47.0]);
     assert_eq!(delays("Limit=150 ms\nRTT (s)\n0.052\n0.047"), [52.0, 47.0]);
 }

@@ -55,9 +55,6 @@ pub(super) fn parse(text: &Text) -> Result<Reading, FileError> {
     let (delays, rank) = table
         .delay_column()
         .ok_or_else(|| text.error(table.rows.first().map(|row| row.line), Cause::SeveralColumns))?;
-    if rank == Rank::Unknown {
-        text.warn(None, Doubt::GuessedColumn(delays + 1));
-    }
     let others = || table.columns().filter(|&column| column != delays);
     let named = |words: &[&str]| others().find(|&column| column::has_word(table.heading(column), words));
     let numbers = others().find(|&column| column::letters(table.heading(column)).contains("seq"));
@@ -91,6 +88,9 @@ pub(super) fn parse(text: &Text) -> Result<Reading, FileError> {
         } else if let Some(stamp) = times.and_then(|column| table.stamp(row, column)) {
             pace.add(number, stamp, Span::ZERO);
         }
+    }
+    if rank == Rank::Unknown {
+        text.warn(None, Doubt::GuessedColumn(delays + 1));
     }
     if repeat.is_some() {
         text.warn(repeat, Doubt::RepeatedNumber);

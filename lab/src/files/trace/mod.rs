@@ -132,7 +132,10 @@ fn read_delays(text: &mut Text) -> Result<Reading, FileError> {
         return ping::parse(text);
     }
     match plain::parse(text) {
-        Ok(_) if columns::has_two_columns(text) => columns::parse(text),
+        Ok(plain) if columns::has_two_columns(text) => Ok(columns::parse(text).unwrap_or_else(|_| {
+            text.warn(None, Doubt::DecimalCommas);
+            plain
+        })),
         Err(_) if columns::is_table(text) => columns::parse(text),
         plain => plain,
     }

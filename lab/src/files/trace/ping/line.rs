@@ -162,7 +162,7 @@ fn after<'a>(text: &'a str, key: &str) -> Option<&'a str> {
 }
 
 pub(super) fn number_after(text: &str, key: &str) -> Option<usize> {
-    after(text, key)?.split(|character: char| !character.is_ascii_digit()).next()?.parse().ok()
+    after(text, key)?.split(|character: char| !character.is_ascii_digit()).next().and_then(last_number)
 }
 
 fn last_number(text: &str) -> Option<usize> {
