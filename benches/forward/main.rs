@@ -5,8 +5,8 @@
 //!
 //! - At a call's load, each relay has one room. All run at once, and their sites share one event loop, since what a
 //!   packet costs depends on what else is running.
-//! - At saturation, each in turn has many rooms and a tenth of a core, and a speaker goes on only when the room has
-//!   caught up. So the relay always has work waiting, and none is dropped. The sites keep the other core.
+//! - At saturation, each in turn has many rooms, and is left less of a core than they need. A speaker goes on only when
+//!   the room has caught up, so the relay always has work waiting, and none is dropped. The sites keep the other core.
 
 mod bare;
 mod mumble;
@@ -32,7 +32,9 @@ const WARM_UP: Duration = Duration::from_secs(4);
 const MEASURED: Duration = Duration::from_secs(20);
 /// 20 ms at 32 kbit/s.
 const FRAME_BYTES: usize = 80;
-const SATURATING_ROOMS: usize = 24;
+const SATURATING_ROOMS: usize = 16;
+/// How much a saturated relay gets of the CPU time that it would take.
+const SATURATING_SHARE: f64 = 0.4;
 /// How many frames a room may have under way, and for how many ticks it waits for one that may be lost.
 const WINDOW: usize = SPEAKERS;
 const PATIENCE_TICKS: usize = 60;
@@ -49,6 +51,23 @@ struct Room {
     say: Box<dyn FnMut(usize, i64) + Send>,
     /// The frames that have reached a listener.
     heard: Arc<AtomicUsize>,
+}
+
+impl Contender {
+    /// It keeps only the rooms' counts.
+    fn start_talking(&mut self) {
+        let counts = self
+            .rooms
+            .iter()
+            .map(|room| Room { say: Box::new(|_, _| ()), heard: room.heard.clone() })
+            .collect();
+        tokio::spawn(talk(std::mem::replace(&mut self.rooms, counts)));
+    }
+
+    /// The frames heard and the CPU time taken so far.
+    fn reading(&self) -> Result<(usize, Duration)> {
+        Ok((self.rooms.iter().map(|room| room.heard.load(Relaxed)).sum(), self.process.cpu_time()?))
+    }
 }
 
 fn main() -> Result<()> {
@@ -68,7 +87,12 @@ fn main() -> Result<()> {
         for kind in kinds.clone() {
             contenders.push(start(kind, 1).await?);
         }
-        measure(contenders).await
+        for contender in &mut contenders {
+            contender.start_talking();
+            // No two relays are woken together.
+            sleep(FRAME.to_duration() / 9).await;
+        }
+        measure(&contenders).await
     })?);
 
     println!("At saturation");
@@ -77,10 +101,20 @@ fn main() -> Result<()> {
     confine(&rival.threads()?, 1, 0)?;
     confine(&[std::process::id().to_string()], 0, 0)?;
     let saturate = async |kind| {
-        let contender = start(kind, SATURATING_ROOMS).await?;
+        let mut contender = start(kind, SATURATING_ROOMS).await?;
+        confine(&contender.process.threads()?, 1, 0)?;
+        contender.start_talking();
         sleep(WARM_UP).await;
-        confine(&contender.process.threads()?, 1, 10)?;
-        measure(vec![contender]).await
+        let before = contender.process.cpu_time()?;
+        sleep(WARM_UP).await;
+        let share = SATURATING_SHARE * (contender.process.cpu_time()? - before).div_duration_f64(WARM_UP);
+        // Beside the rival, each step of niceness takes a fifth off its weight.
+        confine(
+            &contender.process.threads()?,
+            1,
+            (1.0 / share - 1.0).log(1.25).clamp(0.0, 19.0).round() as u8,
+        )?;
+        measure(&[contender]).await
     };
     report(&kinds.map(|kind| runtime()?.block_on(saturate(kind))).collect::<Result<Vec<_>>>()?.concat());
     Ok(())
@@ -105,24 +139,15 @@ fn confine(threads: &[String], core: u8, niceness: u8) -> Result<()> {
 }
 
 /// Prints what each costs, and gives its name and its frames for each CPU second.
-async fn measure(mut contenders: Vec<Contender>) -> Result<Vec<(&'static str, f64)>> {
-    let mut counters = Vec::new();
-    for contender in &mut contenders {
-        counters.push(Vec::from_iter(contender.rooms.iter().map(|room| room.heard.clone())));
-        tokio::spawn(talk(std::mem::take(&mut contender.rooms)));
-        // No two relays are woken together.
-        sleep(FRAME.to_duration() / 9).await;
-    }
-    let read = || -> Result<Vec<_>> {
-        let heard = counters.iter().map(|rooms| rooms.iter().map(|heard| heard.load(Relaxed)).sum::<usize>());
-        heard.zip(&contenders).map(|(heard, contender)| Ok((heard, contender.process.cpu_time()?))).collect()
-    };
+async fn measure(contenders: &[Contender]) -> Result<Vec<(&'static str, f64)>> {
+    let read = || contenders.iter().map(Contender::reading).collect::<Result<Vec<_>>>();
     sleep(WARM_UP).await;
     let (began, before) = (Instant::now(), read()?);
     sleep(MEASURED).await;
     let (seconds, after) = (began.elapsed().as_secs_f64(), read()?);
     let mut rates = Vec::new();
-    for ((before, after), Contender { name, .. }) in before.into_iter().zip(after).zip(&contenders) {
+    for ((before, after), Contender { name, .. }) in before.into_iter().zip(after).zip(contenders) {
+        ensure!(after.0 > before.0, "the {name} forwards nothing");
         let (frames, cpu) = ((after.0 - before.0) as f64, (after.1 - before.1).as_secs_f64());
         let (load, share, rate) = (frames / seconds, 100.0 * cpu / seconds, frames / cpu);
         println!(

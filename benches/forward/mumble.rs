@@ -36,6 +36,8 @@ pub(crate) fn program() -> Result<&'static str> {
 
 pub(crate) async fn start(rooms: usize) -> Result<Contender> {
     let (home, server) = (tempfile::tempdir()?, TcpListener::bind(LOOPBACK)?.local_addr()?);
+    // Started by root, it becomes a user of its own.
+    fs::set_permissions(&home, std::os::unix::fs::PermissionsExt::from_mode(0o777))?;
     let made = rcgen::generate_simple_self_signed(["localhost".into()])?;
     fs::write(home.path().join("cert.pem"), made.cert.pem())?;
     fs::write(home.path().join("key.pem"), made.signing_key.serialize_pem())?;
@@ -58,6 +60,10 @@ pub(crate) async fn start(rooms: usize) -> Result<Contender> {
     let tls = Arc::new(tls.with_root_certificates(roots).with_no_client_auth());
     // Other contenders' nodes must not be kept waiting.
     let clients = tokio::task::spawn_blocking(move || gather(server, &tls, rooms)).await??;
+    tokio::spawn(async move {
+        let _kept = home;
+        std::future::pending::<()>().await
+    });
     let room = |mut clients: Vec<Client>| {
         let heard = Arc::default();
         clients.iter().try_for_each(|client| count_arrivals(&client.udp, Arc::clone(&heard)))?;

@@ -1,5 +1,5 @@
 # Coordinators that share their rooms through Redis, one on each node labelled turnwise/coordinator=true.
-# Set the image and the addresses, and make the secrets: see docs/scaling.md.
+# Set the image and the addresses, and make the secrets: see docs/deploy.md.
 #
 # Callers must reach each coordinator by itself, and it must see their addresses. So there is no load balancer.
 apiVersion: apps/v1

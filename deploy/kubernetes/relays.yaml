@@ -1,5 +1,5 @@
 # A regional relay on each node labelled turnwise/relay=true.
-# Set the image and the address, and make the secrets: see docs/scaling.md.
+# Set the image and the address, and make the secrets: see docs/deploy.md.
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:

@@ -69,7 +69,7 @@ pub(crate) struct Link {
     direct: Channel,
     /// What the handshake of the direct connection agreed.
     pub direct_version: Version,
-    tunnel: Option<Channel>,
+    tunnel: Option<Box<Channel>>,
     created: Time,
     /// When the direct channel last gave cause for a tunnel.
     direct_doubted: Time,
@@ -105,11 +105,11 @@ impl Link {
         if tunnelled && !self.direct.confirmed_within(now, TUNNEL_AFTER) {
             self.open_tunnel(now);
         }
-        if tunnelled { self.tunnel.as_mut()? } else { &mut self.direct }.receive(now, packet, bytes)
+        if tunnelled { self.tunnel.as_deref_mut()? } else { &mut self.direct }.receive(now, packet, bytes)
     }
 
     fn open_tunnel(&mut self, now: Time) {
-        self.tunnel.get_or_insert_with(|| Channel::new(now, true));
+        self.tunnel.get_or_insert_with(|| Channel::new(now, true).into());
         self.direct_doubted = now;
     }
 
@@ -135,7 +135,7 @@ impl Link {
 
     pub(crate) fn send(&mut self, now: Time, frame: &Frame) {
         let tunnelled = self.is_tunnelled(now);
-        let channel = self.tunnel.as_mut().filter(|_| tunnelled).unwrap_or(&mut self.direct);
+        let channel = self.tunnel.as_deref_mut().filter(|_| tunnelled).unwrap_or(&mut self.direct);
         if channel.receiver.heard_within(now, SEND_AFTER_SILENCE) {
             channel.send(now, frame);
             self.last_speech = Some(now);
@@ -215,7 +215,7 @@ impl Link {
 
     fn in_use(&self, now: Time) -> &Channel {
         self.tunnel
-            .as_ref()
+            .as_deref()
             .filter(|tunnel| {
                 tunnel.works(now)
                     && !(self.direct.works(now) && self.direct.confirmed_within(now, PREFER_TUNNEL_AFTER))
@@ -224,7 +224,7 @@ impl Link {
     }
 
     fn channels(&mut self) -> impl Iterator<Item = &mut Channel> {
-        std::iter::once(&mut self.direct).chain(&mut self.tunnel)
+        std::iter::once(&mut self.direct).chain(self.tunnel.as_deref_mut())
     }
 }
 

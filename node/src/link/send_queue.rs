@@ -69,7 +69,7 @@ impl SendQueue {
         self.fresh.retain(|&(queued, _)| now - queued < MAX_QUEUE_TIME);
         let mut room = PAYLOAD_ROOM;
         let mut fits = |frame: &Frame| room.checked_sub(size(frame)).map(|left| room = left).is_some();
-        let mut frames = Vec::new();
+        let mut frames = Vec::with_capacity(self.fresh.len());
         while let Some((_, frame)) = self.fresh.pop_front_if(|(_, frame)| fits(frame)) {
             frames.push(frame);
         }

@@ -123,7 +123,7 @@ impl LinkStats {
         let held_up = self.revived.is_some_and(|at| sent < at);
         if self.delays.back().is_none_or(|&(at, _)| !held_up && (sent - at).abs() >= DELAY_SPACING) {
             self.delays.push_back((sent, delay));
-            self.delays.retain(|&(at, _)| (sent - at).abs() < DELAY_WINDOW);
+            while self.delays.pop_front_if(|&mut (at, _)| (sent - at).abs() >= DELAY_WINDOW).is_some() {}
             // Times of sending are the neighbour's word, and need not advance.
             self.delays.drain(..self.delays.len().saturating_sub(MOST_DELAYS));
         }
@@ -132,9 +132,12 @@ impl LinkStats {
     /// The median delay, and how much later the 95th percentile is.
     pub(super) fn delay_and_jitter(&self) -> (Span, Span) {
         let mut delays: Vec<Span> = self.delays.iter().map(|&(_, delay)| delay.max(Span::ZERO)).collect();
-        delays.sort_unstable();
-        let at = |percent: usize| delays.get(delays.len() * percent / 100).copied().unwrap_or_default();
-        (at(50), at(95) - at(50))
+        let count = delays.len();
+        let [median, late] = [50, 95].map(|percent| match count {
+            0 => Span::ZERO,
+            _ => *delays.select_nth_unstable(count * percent / 100).1,
+        });
+        (median, late - median)
     }
 
     pub(super) fn losses(&self) -> LossModel {

@@ -173,7 +173,7 @@ impl Node {
         (&self.voice.microphone.block, self.latency.input + self.voice.microphone.latency())
     }
 
-    fn flush(&mut self, now: Time) {
+    pub(crate) fn flush(&mut self, now: Time) {
         self.pass_frames_on(now);
         self.neighbours.flush(now, &mut self.outputs);
         self.next_packet = self.neighbours.next_packet_at(now);

@@ -1,7 +1,7 @@
 //! The media path: from the microphone to the wire, and from the wire to the loudspeaker.
 
 use proto::audio::{Block, FRAME};
-use proto::limits::PAYLOAD_BYTES;
+use proto::limits::{LINKS, PAYLOAD_BYTES};
 use proto::packet::{self, Serial};
 use proto::{NodeId, Span, Time};
 
@@ -83,6 +83,12 @@ impl Node {
 
     /// Takes a datagram from a neighbour. One that cannot be read is counted and dropped.
     pub fn handle_packet(&mut self, now: Time, path: Path, bytes: &[u8]) {
+        self.take_packet(now, path, bytes);
+        self.flush(now);
+    }
+
+    /// The same, but what it calls for waits for a flush, so that frames which have queued up can share packets.
+    pub(crate) fn take_packet(&mut self, now: Time, path: Path, bytes: &[u8]) {
         if let Some((measured, frames)) = self.neighbours.receive(now, path, bytes) {
             let Measurement { sent, delay, lost } = measured;
             self.events.push_back(Event::Packet { from: path.peer, sent, delay, lost });
@@ -91,7 +97,6 @@ impl Node {
             }
             self.probe(now, path, delay);
         }
-        self.flush(now);
     }
 
     /// The block that the loudspeaker is handed `now`.
@@ -201,7 +206,8 @@ impl Node {
     /// Queues a frame for every neighbour that it goes to, and counts them.
     fn forward(&mut self, now: Time, frame: &Frame, from: NodeId) -> u64 {
         let onward = |&(id, link): &(NodeId, &Link)| id != from && self.sends(now, frame.speaker, id, link);
-        let targets: Vec<NodeId> = self.neighbours.iter().filter(onward).map(|(id, _)| id).collect();
+        let mut targets = Vec::with_capacity(LINKS);
+        targets.extend(self.neighbours.iter().filter(onward).map(|(id, _)| id));
         for (_, link) in self.neighbours.iter_mut().filter(|(id, _)| targets.contains(id)) {
             link.send(now, frame);
         }

@@ -77,7 +77,7 @@ impl Driver {
                 },
                 () = &mut alarm => {
                     // What has arrived counts before a block is rendered, or a link is given up.
-                    self.catch_up()?;
+                    self.catch_up(None)?;
                     let now = self.clock.now();
                     if self.node.poll_timeout() <= now {
                         self.node.handle_timeout(now);
@@ -89,26 +89,26 @@ impl Driver {
                         self.tick(now);
                     }
                 }
-                Some(event) = self.network.events.recv() => {
-                    self.receive(event)?;
-                    self.catch_up()?;
-                }
+                Some(event) = self.network.events.recv() => self.catch_up(Some(event))?,
             }
         }
     }
 
     /// Takes in what is waiting, without the cost of a turn of the loop for each.
-    fn catch_up(&mut self) -> Result<(), Error> {
+    fn catch_up(&mut self, mut first: Option<NetEvent>) -> Result<(), Error> {
+        let now = self.clock.now();
         for _ in 0..QUEUED_EVENTS {
-            let Ok(event) = self.network.events.try_recv() else { break };
-            self.receive(event)?;
+            let Some(event) = first.take().or_else(|| self.network.events.try_recv().ok()) else { break };
+            let is_packet =
+                matches!(event, NetEvent::Packet { .. } | NetEvent::Local(..) | NetEvent::Tunnelled(_));
+            self.network.handle(now, event, &mut self.node)?;
+            // The next event may end the session that this one's answer is for.
+            if !is_packet {
+                self.drain()?;
+            }
         }
+        self.node.flush(self.clock.now());
         Ok(())
-    }
-
-    fn receive(&mut self, event: NetEvent) -> Result<(), Error> {
-        self.network.handle(self.clock.now(), event, &mut self.node)?;
-        self.drain()
     }
 
     /// Carries out the node's outputs, and passes its events on.

@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 
 /// A batch leaves at once when it has this many datagrams.
-const DATAGRAMS: usize = 64;
+const DATAGRAMS: usize = 32;
 
 /// Queues datagrams for a task of its own, which runs when those that send have yielded.
 #[derive(Debug)]
@@ -102,12 +102,16 @@ impl Batch {
     /// A datagram that the kernel refuses is dropped, as it would be at any queue on its way.
     fn flush(&mut self) {
         let Some(socket) = &self.socket else { return };
-        let mut rest = &self.bytes[..];
-        let next_part = |datagram: &Datagram| rest.split_off(..datagram.length).map(io::IoSlice::new);
-        let parts: Vec<_> = self.datagrams.iter().filter_map(next_part).collect();
-        let mut headers: Vec<_> =
-            self.datagrams.iter().zip(&parts).map(|(datagram, part)| datagram.header(part)).collect();
-        let mut unsent = &mut headers[..];
+        // SAFETY: both are plain data, for which all zeros is valid.
+        let (mut headers, mut parts): ([libc::mmsghdr; DATAGRAMS], [libc::iovec; DATAGRAMS]) =
+            unsafe { mem::zeroed() };
+        let mut start = 0;
+        for ((datagram, header), part) in self.datagrams.iter().zip(&mut headers).zip(&mut parts) {
+            (part.iov_base, part.iov_len) = (self.bytes[start..].as_ptr().cast_mut().cast(), datagram.length);
+            datagram.describe(&mut header.msg_hdr, part);
+            start += datagram.length;
+        }
+        let mut unsent = &mut headers[..self.datagrams.len()];
         while !unsent.is_empty() {
             // SAFETY: the headers point into `parts`, `self.bytes` and `self.datagrams`, which outlive the call.
             let sent =
@@ -119,22 +123,16 @@ impl Batch {
     }
 }
 
-#[expect(unsafe_code)]
 impl Datagram {
-    /// The kernel only reads through its pointers.
-    fn header(&self, contents: &io::IoSlice) -> libc::mmsghdr {
-        // SAFETY: it is plain data, for which all zeros is valid.
-        let mut header: libc::mmsghdr = unsafe { mem::zeroed() };
-        let message = &mut header.msg_hdr;
+    /// The kernel only reads through these pointers.
+    fn describe(&self, message: &mut libc::msghdr, contents: &mut libc::iovec) {
         (message.msg_name, message.msg_namelen) =
             (self.destination.as_ptr().cast_mut().cast(), self.destination.len());
-        // On Unix, an `IoSlice` is an `iovec`.
-        (message.msg_iov, message.msg_iovlen) = (std::ptr::from_ref(contents).cast_mut().cast(), 1);
+        (message.msg_iov, message.msg_iovlen) = (contents, 1);
         if let Some(source) = &self.source {
             message.msg_control = std::ptr::from_ref(source).cast_mut().cast();
             message.msg_controllen = source.header.cmsg_len;
         }
-        header
     }
 }
 

@@ -21,7 +21,6 @@ use bytes::Bytes;
 use quinn::udp::{RecvMeta, Transmit};
 use quinn::{AsyncUdpSocket, Connection, Side, UdpPoller};
 use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, MAX_TAG_LEN, NONCE_LEN, Nonce, UnboundKey};
-use tokio::sync::mpsc;
 
 use super::endpoint::CONNECTION_ID_BYTES;
 use super::{Socket, link_version};
@@ -30,23 +29,19 @@ use crate::Version;
 const FIRST_BYTE: u8 = 0x40;
 const HEADER_BYTES: usize = 1 + CONNECTION_ID_BYTES + size_of::<u32>();
 const KEY_BYTES: usize = 32;
-/// The packets that may wait to be read: what a link carries in a stall of the better part of a second.
-const QUEUED_PACKETS: usize = 256;
 
 type ChannelId = [u8; CONNECTION_ID_BYTES];
 
 /// A UDP socket, as QUIC sees it: without the packets of its media channels.
-#[derive(Debug)]
 pub struct MediaSocket {
     socket: Socket,
     inbound: Mutex<BTreeMap<ChannelId, Inbound>>,
 }
 
-#[derive(Debug)]
 struct Inbound {
     key: LessSafeKey,
     replays: ReplayWindow,
-    packets: mpsc::Sender<Bytes>,
+    deliver: Box<dyn FnMut(Bytes) + Send>,
 }
 
 /// The sending half of a channel. Dropping it closes both halves.
@@ -69,25 +64,33 @@ impl MediaSocket {
     }
 
     /// The channel of a link on this socket, unless that is of protocol 1.
-    pub fn open(self: &Arc<Self>, link: &Connection) -> Option<(MediaSender, mpsc::Receiver<Bytes>)> {
+    ///
+    /// Each packet that comes goes to `deliver`, which runs in the socket's own task and must not wait.
+    pub fn open(
+        self: &Arc<Self>,
+        link: &Connection,
+        deliver: impl FnMut(Bytes) + Send + 'static,
+    ) -> Option<MediaSender> {
         if link_version(link) == Version::V1 {
             return None;
         }
         let ((outbound, key), (inbound, their_key)) =
             (export(link, link.side())?, export(link, !link.side())?);
-        let (packets, receiver) = mpsc::channel(QUEUED_PACKETS);
         // Should the number be taken, by one chance in millions, this link stays dead until it is dialled again.
         let mut channels = Some(self.channels()).filter(|channels| !channels.contains_key(&inbound))?;
-        channels.insert(inbound, Inbound { key: their_key, replays: ReplayWindow::default(), packets });
+        channels.insert(
+            inbound,
+            Inbound { key: their_key, replays: ReplayWindow::default(), deliver: Box::new(deliver) },
+        );
         let (socket, destination, source) = (self.clone(), link.remote_address(), link.local_ip());
-        Some((MediaSender { socket, inbound, outbound, key, sent: 0, destination, source }, receiver))
+        Some(MediaSender { socket, inbound, outbound, key, sent: 0, destination, source })
     }
 
     fn channels(&self) -> MutexGuard<'_, BTreeMap<ChannelId, Inbound>> {
         self.inbound.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Hands a datagram to its channel, or drops it as forged, replayed or too many. False if it is of no channel.
+    /// Hands a datagram to its channel, or drops it as forged or replayed. False if it is of no channel.
     fn take(&self, datagram: &mut [u8]) -> bool {
         let Some((&mut header, sealed)) = datagram.split_first_chunk_mut::<HEADER_BYTES>() else {
             return false;
@@ -98,9 +101,15 @@ impl MediaSocket {
         if let Ok(packet) = channel.key.open_in_place(nonce(count), Aad::from(header), sealed)
             && channel.replays.admits(count)
         {
-            channel.packets.try_send(Bytes::copy_from_slice(packet)).ok();
+            (channel.deliver)(Bytes::copy_from_slice(packet));
         }
         true
+    }
+}
+
+impl std::fmt::Debug for MediaSocket {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("MediaSocket").field(&self.socket).finish()
     }
 }
 
@@ -246,7 +255,10 @@ mod tests {
     async fn a_packet_is_sealed_and_is_taken_once_unchanged_and_in_its_own_direction() {
         let ends = link(true).await;
         let [(mut sender, mut returned), (mut answerer, mut received)] =
-            ends.each_ref().map(|(socket, link)| socket.open(link).unwrap());
+            ends.each_ref().map(|(socket, link)| {
+                let (packets, received) = tokio::sync::mpsc::unbounded_channel();
+                (socket.open(link, move |packet| packets.send(packet).unwrap()).unwrap(), received)
+            });
         let (tap, mut buffer) = (UdpSocket::bind("127.0.0.1:0").await.unwrap(), [0; 100]);
         let destination = std::mem::replace(&mut sender.destination, tap.local_addr().unwrap());
         sender.send(b"first words".into()).unwrap();
@@ -278,7 +290,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_link_of_protocol_1_has_no_channel() {
-        assert!(link(false).await.iter().all(|(socket, link)| socket.open(link).is_none()));
+        assert!(link(false).await.iter().all(|(socket, link)| socket.open(link, drop).is_none()));
     }
 
     #[test]

@@ -140,7 +140,7 @@ impl<'a> Source<'a> {
     pub(super) fn file<T>(
         &self,
         name: &Name,
-        read: fn(&Path) -> Result<(T, Vec<Warning>), FileError>,
+        read: impl FnOnce(&Path) -> Result<(T, Vec<Warning>), FileError>,
     ) -> Result<T, FileError> {
         let (content, warnings) = read(&self.path(name)).map_err(|error| {
             if error.is_unreadable() { self.error(name, Cause::Named(error)) } else { error }

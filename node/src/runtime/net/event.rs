@@ -21,11 +21,12 @@ pub(crate) enum NetEvent {
     Failed(Error),
     /// A handshake with another node is done, whoever dialled.
     Linked(Connection),
-    /// A datagram came over the connection with this stable id.
+    /// A datagram came over the connection with this stable id, or beside it.
     Packet {
         peer: NodeId,
         connection: usize,
         packet: Bytes,
+        by_quic: bool,
     },
     /// A packet came from the node with this key, which is on the same socket.
     Local(PublicKey, Vec<u8>),

@@ -148,12 +148,12 @@ impl Links {
     }
 
     /// Notes that a packet came over this connection, and says whether the connection is still wanted.
-    pub(super) fn heard(&mut self, now: Time, peer: NodeId, connection: usize) -> bool {
+    pub(super) fn heard(&mut self, now: Time, peer: NodeId, connection: usize, by_quic: bool) -> bool {
         let Some(peer) = self.peers.get_mut(&peer) else { return false };
         let Some(index) = peer.connections.iter().position(|open| open.quic.stable_id() == connection) else {
             return false;
         };
-        peer.connections[index].heard(now);
+        peer.connections[index].heard(now, by_quic);
         if !peer.leads {
             peer.connections[index..].rotate_left(1);
         }

@@ -89,22 +89,22 @@ impl Network {
         })
     }
 
-    /// Tells the node of an event.
+    /// Tells the node of an event. After a packet, the node must be flushed.
     pub(super) fn handle(&mut self, now: Time, event: NetEvent, node: &mut Node) -> Result<(), Error> {
         match event {
-            NetEvent::Packet { peer, connection, packet } => {
-                if self.links.heard(now, peer, connection) {
-                    node.handle_packet(now, Path { peer, tunnelled: false }, &packet);
+            NetEvent::Packet { peer, connection, packet, by_quic } => {
+                if self.links.heard(now, peer, connection, by_quic) {
+                    node.take_packet(now, Path { peer, tunnelled: false }, &packet);
                 }
             }
             NetEvent::Local(key, packet) => {
                 if let Some(peer) = self.links.peer_with(key) {
-                    node.handle_packet(now, Path { peer, tunnelled: false }, &packet);
+                    node.take_packet(now, Path { peer, tunnelled: false }, &packet);
                 }
             }
             NetEvent::Tunnelled(datagram) => {
                 if let Some((peer, packet)) = tunnel::unwrap(&datagram) {
-                    node.handle_packet(now, Path { peer, tunnelled: true }, packet);
+                    node.take_packet(now, Path { peer, tunnelled: true }, packet);
                 }
             }
             NetEvent::Connected(session) => {
