@@ -275,7 +275,7 @@ async fn the_gateway_can_decode_a_guests_speech_only_when_sealing_is_off() {
 fn a_guest_lands_on_the_nearest_gateway_and_there_outlives_the_coordinator() {
     let Some(mut coordinator) = coordinator_for_guests() else { return };
     // A proxy that takes its time stands for the way to the far relay.
-    let (slow, far_port) = (std::net::TcpListener::bind("127.0.0.1:7403").unwrap(), 7402);
+    let (slow, far_port) = (std::net::TcpListener::bind("203.0.113.1:7403").unwrap(), 7402);
     std::thread::spawn(move || {
         for near in slow.incoming().map(Result::unwrap) {
             let far = std::net::TcpStream::connect(("127.0.0.1", far_port)).unwrap();
@@ -293,7 +293,7 @@ fn a_guest_lands_on_the_nearest_gateway_and_there_outlives_the_coordinator() {
     let relays = [("far", far_port, 7403), ("near", 7401, 7401)].map(|(name, port, web)| {
         let (listen, public) =
             (format!("--listen=0.0.0.0:{port}"), format!("--public-address=203.0.113.1:{port}"));
-        Relay::enrol(&coordinator, name, &[&listen, &public, &format!("--web-url=http://localhost:{web}")])
+        Relay::enrol(&coordinator, name, &[&listen, &public, &format!("--web-url=https://203.0.113.1:{web}")])
     });
     let link = coordinator.link(&[]);
     let (node, guest) = (join_node(turnwise(), &link, "Lagos"), Guest::start(Chromium));

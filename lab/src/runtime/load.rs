@@ -172,7 +172,7 @@ impl Load {
         };
         let via_relay = |status: &Status| {
             let is_relay = |id| status.peers.iter().any(|peer| peer.id == id && peer.profile.relay);
-            status.peers.iter().filter(|peer| peer.via.is_some_and(is_relay)).count()
+            status.peers.iter().filter(|peer| !peer.profile.relay && peer.via.is_some_and(is_relay)).count()
         };
         LoadReport {
             rooms: self.invites.len(),

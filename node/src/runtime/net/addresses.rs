@@ -4,6 +4,7 @@
 //! it has deprecated, and works alike on every system.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
 
 use proto::limits::ADDRESSES;
@@ -40,16 +41,23 @@ pub(super) fn own(socket: SocketAddr, coordinator: Option<IpAddr>) -> Vec<Socket
     addresses
 }
 
+/// The addresses that packets leave from: towards the coordinator, and towards anywhere by IPv4 and by IPv6.
+type Sources = [Option<IpAddr>; 3];
+
 /// Notices when packets would leave from another address, or the machine has slept.
 pub(super) struct NetworkWatch {
     coordinator: Option<IpAddr>,
-    sources: [Option<IpAddr>; 3],
+    sources: Sources,
     looked: (Instant, SystemTime),
 }
 
 impl NetworkWatch {
     pub(super) fn new(coordinator: Option<IpAddr>) -> Self {
-        Self { coordinator, sources: sources(coordinator), looked: (Instant::now(), SystemTime::now()) }
+        Self {
+            coordinator,
+            sources: recent_sources(coordinator),
+            looked: (Instant::now(), SystemTime::now()),
+        }
     }
 
     /// Watches the way to this coordinator too.
@@ -69,7 +77,20 @@ impl NetworkWatch {
     }
 }
 
-fn sources(coordinator: Option<IpAddr>) -> [Option<IpAddr>; 3] {
+/// The nodes of one process, of which a relay has hundreds, share a look. One that is alone always takes its own.
+fn recent_sources(coordinator: Option<IpAddr>) -> Sources {
+    static LOOKS: Mutex<Vec<(Option<IpAddr>, Instant, Sources)>> = Mutex::new(Vec::new());
+    let mut looks = LOOKS.lock().unwrap_or_else(PoisonError::into_inner);
+    looks.retain(|(_, at, _)| at.elapsed() < POLL_PERIOD / 2);
+    if let Some(&(.., sources)) = looks.iter().find(|(towards, ..)| *towards == coordinator) {
+        return sources;
+    }
+    let sources = sources(coordinator);
+    looks.push((coordinator, Instant::now(), sources));
+    sources
+}
+
+fn sources(coordinator: Option<IpAddr>) -> Sources {
     // A call on loopback has no network to lose.
     let outward = coordinator.is_none_or(|ip| !ip.is_loopback());
     [coordinator, Some(ANYWHERE[0]), Some(ANYWHERE[1])].map(|ip| source_towards(ip.filter(|_| outward)?))
