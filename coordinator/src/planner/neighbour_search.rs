@@ -28,6 +28,10 @@ const SPEAKER_MEMORY: Span = Span::secs(600);
 const WORTHWHILE_MS: f64 = 4.0;
 /// The trials of a search that no join has caused must promise to take this share off the room's paths.
 const WORTHWHILE_SHARE: f64 = 0.005;
+/// Such a search comes in mid-call, so it tries only one link for every so many members.
+const MEMBERS_PER_TRIAL: usize = 4;
+/// Somebody who has not been reported speaking for this long has stopped.
+const STOPPED_AFTER: Span = Span::secs(2);
 
 type Pair = (NodeId, NodeId);
 
@@ -71,7 +75,12 @@ impl NeighbourSearch {
         }
     }
 
-    pub(super) fn is_speaker(&self, now: Time, id: NodeId) -> bool {
+    /// Whether a node is one that links are chosen for, and is not in mid-word.
+    pub(super) fn is_pausing_speaker(&self, now: Time, id: NodeId) -> bool {
+        self.is_speaker(now, id) && now - self.spoke[&id] >= STOPPED_AFTER
+    }
+
+    fn is_speaker(&self, now: Time, id: NodeId) -> bool {
         self.spoke.get(&id).is_some_and(|&at| now - at <= SPEAKER_MEMORY)
     }
 
@@ -129,7 +138,10 @@ impl NeighbourSearch {
         let untried =
             pairs().filter(|&(a, b)| (is_open(a) || is_open(b)) && !self.tried.contains(&pair((a, b))));
         spanner.degrees.fill(0);
-        let mut trials = spanner.grow(&self.estimate(ids, untried), LINKS, WORTHWHILE_MS / ids.len() as f64);
+        let most_trials = if is_general { ids.len() / MEMBERS_PER_TRIAL } else { usize::MAX };
+        let candidates = self.estimate(ids, untried);
+        let mut trials: Vec<_> =
+            spanner.grow(&candidates, LINKS, WORTHWHILE_MS / ids.len() as f64).take(most_trials).collect();
         trials.retain(|_| !is_general || spanner.total() < before * (1.0 - WORTHWHILE_SHARE));
         self.on_trial = trials.into_iter().map(|(a, b, _)| pair((a, b))).collect();
         self.rounds_left.values_mut().for_each(|rounds| *rounds -= 1);

@@ -185,7 +185,7 @@ impl Overlay {
         }
         let has_new_links = self.search_links(now);
         // Links are chosen for those who speak, so their trees take any gain from them, however small.
-        let plan = self.draft(&|id| has_new_links && self.neighbour_search.is_speaker(now, id));
+        let plan = self.draft(&|id| has_new_links && self.neighbour_search.is_pausing_speaker(now, id));
         let changes: Vec<_> = (self.members.values().zip(&plan))
             .map(|(member, routes)| Change::between(&member.routes, routes, member.site.relay))
             .collect();

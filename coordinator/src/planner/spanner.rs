@@ -43,26 +43,29 @@ impl<'a> Spanner<'a> {
         taken
     }
 
-    /// Takes the best candidate again and again, while one takes `least_gain` ms off the mean path. Gives them.
+    /// Takes the best candidate each time that it is asked, while one takes `least_gain` off the [total](Self::total).
     pub(super) fn grow(
         &mut self,
         candidates: &[Candidate],
         most_links: usize,
         least_gain: f64,
-    ) -> Vec<Candidate> {
+    ) -> impl Iterator<Item = Candidate> {
         // Gains seldom rise as links are added, so a stale one serves as a bound. Their bits sort as they do.
         let mut queue: BinaryHeap<_> = (0..candidates.len()).map(|index| (u64::MAX, index)).collect();
-        let mut taken = Vec::new();
-        while let Some((_, index)) = queue.pop() {
-            let link = candidates[index];
-            let gain = self.has_room(link, most_links).then(|| self.gain(link));
-            match gain.filter(|&gain| gain >= least_gain).map(f64::to_bits) {
-                Some(gain) if queue.peek().is_some_and(|&(next, _)| next > gain) => queue.push((gain, index)),
-                Some(_) => taken.push(self.add(link)),
-                None => {}
+        std::iter::from_fn(move || {
+            loop {
+                let (_, index) = queue.pop()?;
+                let link = candidates[index];
+                let gain = self.has_room(link, most_links).then(|| self.gain(link));
+                match gain.filter(|&gain| gain >= least_gain).map(f64::to_bits) {
+                    Some(gain) if queue.peek().is_some_and(|&(next, _)| next > gain) => {
+                        queue.push((gain, index))
+                    }
+                    Some(_) => return Some(self.add(link)),
+                    None => {}
+                }
             }
-        }
-        taken
+        })
     }
 
     /// The paths from one speaker to all, on average.

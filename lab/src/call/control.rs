@@ -10,7 +10,7 @@ use proto::net::{IDLE_TIMEOUT, KEEP_ALIVE};
 use proto::packet::OVERHEAD_BYTES;
 use proto::{NodeId, Span, Time, Version};
 
-use super::links::Datagram;
+use super::links::{Datagram, Way};
 use super::{Call, Scheduled};
 
 /// The site whose links the coordinator shares.
@@ -277,7 +277,7 @@ impl Call {
                             from: COORDINATOR_SITE,
                             sender,
                             to: site,
-                            tunnelled: true,
+                            way: Way::Tunnel,
                             packet: packet.into(),
                         };
                         self.queue.add(at, Scheduled::Datagram(datagram));

@@ -27,6 +27,8 @@ pub(super) struct Host {
     pub links: BTreeMap<usize, (PublicKey, Span)>,
     /// How many packets from each site it has yet to acknowledge, and when it must.
     pub unacknowledged: BTreeMap<usize, (u32, Span)>,
+    /// When it last had a packet from each site, and when last one by QUIC.
+    pub heard: BTreeMap<usize, (Span, Span)>,
     /// When its node's next timeout is queued.
     pub timer: Option<Span>,
     pub offset: Span,
@@ -51,6 +53,7 @@ impl Host {
             roster: BTreeMap::new(),
             links: BTreeMap::new(),
             unacknowledged: BTreeMap::new(),
+            heard: BTreeMap::new(),
             timer: None,
             offset: MAX_CLOCK_OFFSET.scaled(rng.f64()),
             drift: MAX_CLOCK_DRIFT * (2.0 * rng.f64() - 1.0),

@@ -1,9 +1,9 @@
-//! Emulates the QUIC connections between nodes: their handshakes, acknowledgements and bytes.
+//! Emulates the QUIC connections between nodes: their handshakes, acknowledgements, media channels and bytes.
 
 use node::Path;
-use proto::net::ACK_DELAY;
+use proto::net::{ACK_DELAY, LINK_KEEP_ALIVE, media};
 use proto::packet::OVERHEAD_BYTES;
-use proto::{NodeId, Span};
+use proto::{NodeId, Span, Version};
 
 use super::{Call, Scheduled, Sending};
 
@@ -12,11 +12,18 @@ const ACK_FRAME_BYTES: usize = 3;
 /// What a packet of nothing else takes.
 const ACK_PACKET_BYTES: usize = 56;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Way {
+    Quic,
+    MediaChannel,
+    Tunnel,
+}
+
 pub(super) struct Datagram {
     pub from: usize,
     pub sender: NodeId,
     pub to: usize,
-    pub tunnelled: bool,
+    pub way: Way,
     pub packet: Vec<u8>,
 }
 
@@ -39,17 +46,36 @@ impl Call {
         if !self.are_connected(from, to) || self.hosts[from].udp_blocked || self.hosts[to].udp_blocked {
             return;
         }
-        let acknowledges = self.hosts[from].unacknowledged.remove(&to).is_some();
-        let bytes = packet.len() + OVERHEAD_BYTES + if acknowledges { ACK_FRAME_BYTES } else { 0 };
-        let Some(at) = self.upload(from, to, bytes) else { return };
+        let is_new = self.hosts[from].version.min(self.hosts[to].version) > Version::V1;
+        let is_heard =
+            self.hosts[from].heard.get(&to).is_some_and(|heard| self.now - heard.0 < media::QUIC_AFTER);
+        let (way, overhead) = match is_new && is_heard {
+            true => (Way::MediaChannel, media::OVERHEAD_BYTES),
+            false => (
+                Way::Quic,
+                OVERHEAD_BYTES + self.hosts[from].unacknowledged.remove(&to).map_or(0, |_| ACK_FRAME_BYTES),
+            ),
+        };
+        let Some(at) = self.upload(from, to, packet.len() + overhead) else { return };
         for delay in self.disorders.delays(from, to, self.now) {
-            let datagram = Datagram { from, sender, to, tunnelled: false, packet: packet.clone() };
+            let datagram = Datagram { from, sender, to, way, packet: packet.clone() };
             self.queue.add(at + delay, Scheduled::Datagram(datagram));
         }
     }
 
-    pub(super) fn deliver(&mut self, Datagram { from, sender, to, tunnelled, packet }: Datagram) {
+    pub(super) fn deliver(&mut self, Datagram { from, sender, to, way, packet }: Datagram) {
+        let tunnelled = way == Way::Tunnel;
         if !tunnelled {
+            let (heard, by_quic) = self.hosts[to].heard.entry(from).or_insert((self.now, self.now));
+            // Either a keep-alive or the acknowledgement of one leaves each end.
+            let keeps_alive = way == Way::MediaChannel && self.now - *by_quic >= LINK_KEEP_ALIVE.into();
+            (*heard, *by_quic) =
+                (self.now, if way == Way::Quic || keeps_alive { self.now } else { *by_quic });
+            if keeps_alive {
+                self.upload(to, from, ACK_PACKET_BYTES);
+            }
+        }
+        if way == Way::Quic {
             let due = self.now + ACK_DELAY.into();
             let (count, _) = self.hosts[to].unacknowledged.entry(from).or_insert((0, due));
             *count += 1;

@@ -24,7 +24,13 @@ use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, MAX_TAG_LEN, NONCE_LEN, No
 
 use super::endpoint::CONNECTION_ID_BYTES;
 use super::{Socket, link_version};
-use crate::Version;
+use crate::{Span, Version};
+
+/// What a media channel, UDP and IPv4 add to a packet.
+pub const OVERHEAD_BYTES: usize = HEADER_BYTES + MAX_TAG_LEN + 28;
+/// After this long with nothing heard, a link sends by QUIC: its own address may have changed, and only QUIC can move a
+/// connection. It is longer than the time between probes.
+pub const QUIC_AFTER: Span = Span::ms(200);
 
 const FIRST_BYTE: u8 = 0x40;
 const HEADER_BYTES: usize = 1 + CONNECTION_ID_BYTES + size_of::<u32>();

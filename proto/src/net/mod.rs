@@ -31,4 +31,4 @@ pub use identity::{Identity, peer_key};
 pub use link::{AcceptedLink, link_version};
 pub use socket::{BindError, Socket, bind, canonical, send_failure};
 pub use stream::{Receiver, Sender, StreamError, accept_stream, open_stream};
-pub use transport::{IDLE_TIMEOUT, KEEP_ALIVE};
+pub use transport::{IDLE_TIMEOUT, KEEP_ALIVE, LINK_KEEP_ALIVE};

@@ -15,7 +15,7 @@ pub const IDLE_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long it waits before it asks. Longer than the time between reports, so a working one never does.
 pub const KEEP_ALIVE: Duration = Duration::from_millis(1250);
 /// The same for a link. Longer than a resting one waits between probes, and seldom enough to cost speech nothing.
-const LINK_KEEP_ALIVE: Duration = Duration::from_millis(2400);
+pub const LINK_KEEP_ALIVE: Duration = Duration::from_millis(2400);
 /// A lost handshake packet is sent again after three of these. QUIC's default would wait a second, and
 /// the first packet through a NAT is often lost.
 const FIRST_ROUND_TRIP: Duration = Duration::from_millis(100);

@@ -102,10 +102,8 @@ fn a_large_room_finds_short_routes_in_its_first_seconds_and_comes_to_rest() {
 fn somebody_who_speaks_gets_shorter_routes_than_somebody_who_does_not() {
     let delay_from = |speaker, speaks: bool| {
         let mut room = settled(4, ROOM_SIZE);
-        for _ in 0..40 {
-            speaks.then(|| room.overlay.note_speech(room.now, id(speaker)));
-            room.run(1, |_, _, _| {});
-        }
+        speaks.then(|| room.overlay.note_speech(room.now, id(speaker)));
+        room.run(30, |_, _, _| {});
         (0..ROOM_SIZE).map(|listener| room.route(speaker, listener).delay.as_ms()).sum::<f64>()
     };
     let [speaking, silent] =

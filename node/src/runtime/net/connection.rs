@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use proto::net::media::MediaSender;
-use proto::{NodeId, Span, Time};
+use proto::net::media::{MediaSender, QUIC_AFTER};
+use proto::{NodeId, Time};
 use quinn::Connection;
 use tokio::sync::mpsc;
 use tokio::time::timeout;
@@ -12,9 +12,6 @@ use super::QUEUED_EVENTS;
 use super::event::{NetEvent, NetEventSender, Task};
 use super::socket::Registration;
 
-/// After this long with nothing heard, packets go by QUIC: this end's address may have changed, and only QUIC can
-/// move a connection. It is longer than the time between probes.
-const QUIC_AFTER: Span = Span::ms(200);
 /// The packets beside QUIC that may wait: what a link carries in a stall of the better part of a second.
 const QUEUED_PACKETS: usize = 256;
 
