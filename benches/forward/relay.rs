@@ -45,14 +45,11 @@ fn fill(invite: Invite) -> Result<Room> {
         (config.settings.delivery, config.settings.sealing) = (Delivery::Frames, Sealing::Off);
         (config.socket, config.tcp_fallback) = (Some(SharedSocket::bind(LOOPBACK.parse()?)?), false);
         let (mut call, heard) = (Call::with_config(config)?, heard.clone());
-        let mut events = call.events();
+        call.on_event(move |event| {
+            _ = heard.fetch_add(matches!(event, Event::Arrived { .. }).into(), Relaxed)
+        });
         remotes.push(call.remote());
         tokio::spawn(call.run());
-        tokio::spawn(async move {
-            while let Some(event) = events.recv().await {
-                heard.fetch_add(matches!(event, Event::Arrived { .. }).into(), Relaxed);
-            }
-        });
     }
     let frame = |index| EncodedFrame::new(index, -25.0, vec![0x78; FRAME_BYTES].into());
     Ok(Room { say: Box::new(move |speaker, index| remotes[speaker].send_frame(frame(index))), heard })

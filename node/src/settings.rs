@@ -106,6 +106,9 @@ pub enum Delivery {
     /// Each speaker's frames as they come, in [`Event::Frame`](crate::Event::Frame), for a program with a jitter
     /// buffer of its own. They wait only for the equalizer.
     Frames,
+    /// Not at all: frames are only forwarded, and told of as [`Event::Arrived`](crate::Event::Arrived). With no playout
+    /// to prepare, the node also lets the links that its plan does not use rest.
+    Discard,
 }
 
 /// A name that none of a setting's choices has.

@@ -1,6 +1,6 @@
 //! A load test: fills rooms of a real deployment with nodes that talk in turn, and counts what they hear.
 //!
-//! The nodes send recorded frames and decode none, so that one machine can be a thousand of them.
+//! The nodes send recorded frames and neither open nor decode any, so that one machine can be a thousand of them.
 
 use std::collections::BTreeMap;
 use std::net::Ipv6Addr;
@@ -14,7 +14,7 @@ use proto::audio::{FRAME, level_db};
 use proto::invite::Invite;
 use proto::{Bitrate, Time};
 use serde::Serialize;
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{interval, sleep};
 
@@ -30,6 +30,7 @@ const PAUSE: Duration = Duration::from_secs(1);
 /// A frame of the recording that is quieter than this is left out, so that the talk never stops.
 const SPEECH_DB: f32 = -40.0;
 const SPEECH_RATE: Bitrate = Bitrate::kbps(32);
+const PHASES: u32 = 19;
 /// How many rooms' nodes share a socket.
 const ROOMS_PER_SOCKET: usize = 25;
 
@@ -124,12 +125,17 @@ impl Load {
                 let mut call = self
                     .call(invite, person, socket.clone())
                     .map_err(|cause| Error::Node(name.clone(), cause))?;
-                tokio::spawn(listen(call.events(), call.origin(), tally.clone()));
+                call.on_event(count_into(tally.clone(), call.origin()));
                 remotes.push(call.remote());
                 calls.spawn(async { call.run().await.map_err(|cause| Error::Node(name, cause)) });
                 wait(JOIN_GAP, &mut calls).await?;
             }
-            tokio::spawn(talk(remotes[room * self.people..].to_vec(), frames.clone(), talking.subscribe()));
+            tokio::spawn(talk(
+                remotes[room * self.people..].to_vec(),
+                frames.clone(),
+                talking.subscribe(),
+                room,
+            ));
         }
         for (phase, length) in [(LoadPhase::Settling, self.settling), (LoadPhase::Measuring, self.measuring)]
         {
@@ -155,7 +161,7 @@ impl Load {
         // Two load tests may share a room.
         let name = format!("load-{}-{person}", std::process::id()).parse().expect("it is a name");
         let mut config = CallConfig::new(invite.clone(), Settings::new(name));
-        (config.settings.delivery, config.settings.max_upload) = (Delivery::Frames, self.max_upload);
+        (config.settings.delivery, config.settings.max_upload) = (Delivery::Discard, self.max_upload);
         (config.socket, config.quiet) = (socket, true);
         Call::with_config(config)
     }
@@ -205,7 +211,9 @@ fn recording() -> Arc<[EncodedFrame]> {
 }
 
 /// Has a room's nodes talk in turn, until the test is over.
-async fn talk(room: Vec<Remote>, frames: Arc<[EncodedFrame]>, talking: watch::Receiver<bool>) {
+async fn talk(room: Vec<Remote>, frames: Arc<[EncodedFrame]>, talking: watch::Receiver<bool>, place: usize) {
+    // Real rooms do not all send at the same moment.
+    sleep(FRAME.to_duration() * (place as u32 % PHASES) / PHASES).await;
     let mut ticks = interval(FRAME.to_duration());
     for (index, frame) in (0..).zip(frames.iter().cycle()).take_while(|_| talking.has_changed().is_ok()) {
         ticks.tick().await;
@@ -216,18 +224,16 @@ async fn talk(room: Vec<Remote>, frames: Arc<[EncodedFrame]>, talking: watch::Re
     }
 }
 
-async fn listen(mut events: mpsc::Receiver<Event>, origin: Instant, tally: SharedTally) {
-    while let Some(event) = events.recv().await {
-        match event {
-            Event::Spoke { .. } => lock(&tally).said += 1,
-            Event::Arrived { captured, copy, .. } => {
-                let (transit, mut tally) =
-                    (Time::ORIGIN + origin.elapsed().into() - captured - FRAME, lock(&tally));
-                *tally.transits.entry(transit.as_ms().round() as u64).or_default() += 1;
-                tally.repaired += u64::from(copy);
-            }
-            _ => {}
+fn count_into(tally: SharedTally, origin: Instant) -> impl FnMut(&Event) {
+    move |event| match *event {
+        Event::Spoke { .. } => lock(&tally).said += 1,
+        Event::Arrived { captured, copy, .. } => {
+            let (transit, mut tally) =
+                (Time::ORIGIN + origin.elapsed().into() - captured - FRAME, lock(&tally));
+            *tally.transits.entry(transit.as_ms().round() as u64).or_default() += 1;
+            tally.repaired += u64::from(copy);
         }
+        _ => {}
     }
 }
 

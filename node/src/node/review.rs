@@ -8,6 +8,7 @@ use proto::{NodeId, Span, Time};
 use super::Node;
 use crate::interface::Event;
 use crate::link::{LinkConfig, RepairModel};
+use crate::settings::Delivery;
 
 const REVIEW_PERIOD: Span = Span::ms(100);
 /// How long a member that the coordinator has lost is kept with no sign of life.
@@ -94,14 +95,12 @@ impl Node {
     fn update_links(&mut self, now: Time, slack: &BTreeMap<NodeId, Span>) {
         let upstream: BTreeSet<NodeId> = self.router.routes().filter_map(|(_, route)| route.from).collect();
         let reliable = |id| self.neighbours.get(id).is_some_and(|link| link.is_reliable(now));
-        let lost = upstream.into_iter().filter(|&id| !reliable(id)).collect();
+        let lost = upstream.iter().copied().filter(|&id| !reliable(id)).collect();
         let mut config = LinkConfig {
             repair: self.settings.repair,
             rate_control: self.settings.rate_control,
             download: self.last_hop.capacity,
             lost,
-            // In a smaller room, all links are few and each may be spoken over next.
-            may_rest: self.room.members().count() > LINKS,
             ..LinkConfig::default()
         };
 
@@ -109,10 +108,14 @@ impl Node {
         let busy = self.neighbours.iter().filter(|&(id, link)| link.carries_speech(now) || own(id, link));
         let busy: Vec<NodeId> = busy.map(|(id, _)| id).collect();
         let shares = self.settings.max_upload.map(|limit| self.neighbours.shares(limit, busy.len()));
-        let working = self.neighbours.iter().filter(|(_, link)| config.may_rest && link.works(now));
+        // In a small room links are few, and their probes keep playout ready for each next speaker.
+        let (is_large, discards) =
+            (self.room.members().count() > LINKS, self.settings.delivery == Delivery::Discard);
+        let working = self.neighbours.iter().filter(|(_, link)| is_large && link.works(now));
         let doubted: Vec<NodeId> =
             working.flat_map(|(_, link)| link.lost_by_neighbour(now)).copied().collect();
         for (id, link) in self.neighbours.iter_mut() {
+            config.may_rest = is_large || discards && !upstream.contains(&id) && !busy.contains(&id);
             config.is_doubted = doubted.contains(&id);
             config.slack = slack.get(&id).copied().unwrap_or(USUAL_SLACK);
             config.upload = shares.map(|(speech, probing)| if busy.contains(&id) { speech } else { probing });

@@ -177,7 +177,7 @@ impl Node {
         if self.decodes() && first && from == speaker && !frame.copy {
             self.streams.of(speaker, &self.settings).capture_latency.observe(&frame, sent);
         }
-        if first && !self.settings.profile.relay {
+        if first && !self.settings.profile.relay && self.settings.delivery != Delivery::Discard {
             self.open(now, Arrival { frame, second });
         } else if self.decodes() {
             self.streams.of(speaker, &self.settings).receive(now, frame, false, second);

@@ -86,7 +86,7 @@ impl Call {
 
         let sound = match settings.delivery {
             _ if settings.profile.relay => SoundIo::default(),
-            Delivery::Frames => SoundIo { microphone, stage, ..SoundIo::default() },
+            Delivery::Frames | Delivery::Discard => SoundIo { microphone, stage, ..SoundIo::default() },
             // Playout needs a clock even if nobody listens.
             _ => {
                 let loudspeaker = Some(loudspeaker.unwrap_or_else(audio::null_loudspeaker));
@@ -147,8 +147,13 @@ impl Call {
     /// Its events from the start. A reader that falls far behind misses some.
     pub fn events(&mut self) -> mpsc::Receiver<Event> {
         let (sender, receiver) = mpsc::channel(QUEUED_EVENTS);
-        self.driver.observers.subscribers.push(sender);
+        self.on_event(move |event| _ = sender.try_send(event.clone()));
         receiver
+    }
+
+    /// The same with no queue: `observe` is called in the call's own loop, and must not wait.
+    pub fn on_event(&mut self, observe: impl FnMut(&Event) + Send + Sync + 'static) {
+        self.driver.observers.subscribers.push(Box::new(observe));
     }
 
     /// Joins, and holds the call until the node leaves or is put out. Gives the last status.

@@ -6,7 +6,7 @@ use std::io;
 use proto::audio::Block;
 use proto::meeting::Meeting;
 use proto::{Name, NodeId, Span, Time};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::watch;
 use tracing::{info, warn};
 
 use super::recording::{ChatLog, Recorder, Tracer};
@@ -14,6 +14,8 @@ use crate::{Advice, Event, Node, Snapshot, Status};
 
 /// The same advice is logged no more often than this.
 const ADVICE_PERIOD: Span = Span::secs(60);
+
+type Subscriber = Box<dyn FnMut(&Event) + Send + Sync>;
 
 #[derive(Default)]
 pub(super) struct Observers {
@@ -27,7 +29,7 @@ pub(super) struct Observers {
     cut_off: bool,
     /// When each advice was last logged.
     advised: BTreeMap<Advice, Time>,
-    pub(super) subscribers: Vec<mpsc::Sender<Event>>,
+    pub(super) subscribers: Vec<Subscriber>,
     pub(super) recorder: Option<Recorder>,
     pub(super) chat_log: Option<ChatLog>,
     pub(super) tracer: Option<Tracer>,
@@ -65,9 +67,7 @@ impl Observers {
             }
             _ => {}
         }
-        for subscriber in &self.subscribers {
-            subscriber.try_send(event.clone()).ok();
-        }
+        self.subscribers.iter_mut().for_each(|subscriber| subscriber(event));
     }
 
     /// Records a block that the loudspeaker will play `at` that time, and each speaker's part of it.
