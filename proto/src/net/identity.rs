@@ -40,8 +40,7 @@ impl Identity {
         let pair = Ed25519KeyPair::from_seed_unchecked(seed).expect(ANY_SEED);
         let public = PublicKey(pair.public_key().as_ref().try_into().expect(ANY_SEED));
         let signer = any_eddsa_type(&[PRIVATE_PREFIX, seed].concat().into()).expect(ANY_SEED);
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange, whose keys outgrow one packet")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let provider = super::tcp::crypto_provider();
         Self {
             public,
             signer: Arc::new(CertifiedKey::new(vec![[PUBLIC_PREFIX, &public.0].concat().into()], signer)),
