@@ -10,6 +10,8 @@ pub const BLOCK: Span = Span::ms(10);
 pub const BLOCK_SAMPLES: usize = 480;
 /// How much sound is encoded and sent at a time.
 pub const FRAME: Span = Span::ms(20);
+/// How far Opus's output lags its input.
+pub const CODEC_DELAY: Span = Span::micros(6500);
 /// The samples in a [`FRAME`].
 pub const FRAME_SAMPLES: usize = 960;
 

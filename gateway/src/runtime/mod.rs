@@ -88,7 +88,7 @@ pub async fn open(
     let (port, folder) =
         (Port::new(socket), state.directory().map(|directory| directory.join("certificates")));
     let shares_rooms = server_config.redis.is_some();
-    let mut server = Server::open(server_config, state, port.clone()).await?;
+    let mut server = Server::open(server_config, state, port.for_quic()).await?;
     let (invite, tokens) = (server.invite(), server.token_checker());
     let Some(site) = server.site_mut() else { return Ok(server) };
 
@@ -118,7 +118,7 @@ pub fn open_relay(
     let local = socket.local_addr().map_err(node::runtime::Error::Io)?;
     let unusable = |cause| Error::Port(local.port(), cause);
     let (port, listener) = (Port::new(socket), tcp::bind(local).map_err(unusable)?);
-    let socket = SharedSocket::new(port.clone()).map_err(node::runtime::Error::Io)?;
+    let socket = SharedSocket::new(port.for_quic()).map_err(node::runtime::Error::Io)?;
     relay_config.gateway.get_or_insert_with(|| format!("https://{address}/"));
     let (coordinators, key) = (relay_config.invite.coordinators.clone(), relay_config.invite.key);
     let (relay, mut site) = (

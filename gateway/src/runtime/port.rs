@@ -5,18 +5,14 @@
 //! and only one that the session has found genuine opens a route.
 
 use std::collections::BTreeMap;
-use std::io::{self, IoSliceMut};
 use std::net::{IpAddr, SocketAddr};
-use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use proto::net::http::REQUEST_TIMEOUT;
 use proto::net::tcp::Client;
-use proto::net::{Socket, canonical};
+use proto::net::{Socket, canonical, divert};
 use quinn::udp::{RecvMeta, Transmit};
-use quinn::{AsyncUdpSocket, UdpPoller};
 use str0m::ice::StunMessage;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
@@ -54,7 +50,7 @@ enum WayBack {
     Known,
 }
 
-/// The UDP socket, as QUIC sees it: without WebRTC's packets.
+/// The UDP socket and the guests' sessions on it.
 #[derive(Debug)]
 pub(super) struct Port {
     socket: Socket,
@@ -80,6 +76,19 @@ pub(super) struct Attachment {
 impl Port {
     pub(super) fn new(socket: Socket) -> Arc<Self> {
         Arc::new(Self { socket, sessions: Mutex::default() })
+    }
+
+    /// The socket without WebRTC's packets. Reading it feeds the sessions.
+    pub(super) fn for_quic(self: &Arc<Self>) -> Socket {
+        let port = self.clone();
+        divert(self.socket.clone(), move |packet, about| {
+            // STUN, DTLS and RTP.
+            let is_webrtc = matches!(packet, [0..=3 | 20..=63 | 128..=191, ..]);
+            if is_webrtc && packet.len() <= PACKET_BYTES {
+                port.deliver(packet, about);
+            }
+            is_webrtc
+        })
     }
 
     pub(super) fn attach(self: Arc<Self>, ufrag: String) -> Attachment {
@@ -126,7 +135,7 @@ impl Port {
         self.sessions().by_ufrag.get(check.split_username()?.0).cloned()
     }
 
-    fn divert(&self, packet: &[u8], about: &RecvMeta) -> Option<()> {
+    fn deliver(&self, packet: &[u8], about: &RecvMeta) -> Option<()> {
         let route = Route { transport: Transport::Udp, remote: canonical(about.addr) };
         let session = match is_stun(packet) {
             true => self.checked_by(packet)?,
@@ -196,51 +205,5 @@ impl Drop for Attachment {
     fn drop(&mut self) {
         self.close_routes(self.routes.len());
         self.port.sessions().by_ufrag.remove(&self.ufrag);
-    }
-}
-
-impl AsyncUdpSocket for Port {
-    fn poll_recv(
-        &self,
-        context: &mut Context,
-        buffers: &mut [IoSliceMut<'_>],
-        about: &mut [RecvMeta],
-    ) -> Poll<io::Result<usize>> {
-        let count = ready!(self.socket.poll_recv(context, buffers, about))?;
-        for (buffer, about) in buffers.iter().zip(about).take(count) {
-            // STUN, DTLS and RTP. Segments that came together have one sender, and so are all QUIC or none.
-            if let [0..=3 | 20..=63 | 128..=191, ..] = buffer[..about.len] {
-                let packets = buffer[..about.len].chunks(about.stride.max(1));
-                packets
-                    .filter(|packet| packet.len() <= PACKET_BYTES)
-                    .for_each(|packet| _ = self.divert(packet, about));
-                about.len = 0;
-            }
-        }
-        Poll::Ready(Ok(count))
-    }
-
-    fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
-        self.socket.clone().create_io_poller()
-    }
-
-    fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
-        self.socket.try_send(transmit)
-    }
-
-    fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.socket.local_addr()
-    }
-
-    fn max_transmit_segments(&self) -> usize {
-        self.socket.max_transmit_segments()
-    }
-
-    fn max_receive_segments(&self) -> usize {
-        self.socket.max_receive_segments()
-    }
-
-    fn may_fragment(&self) -> bool {
-        self.socket.may_fragment()
     }
 }

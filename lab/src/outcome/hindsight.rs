@@ -5,15 +5,13 @@
 //! predicted ones.
 
 use proto::Span;
-use proto::audio::FRAME;
+use proto::audio::{CODEC_DELAY, FRAME};
 use quality::predictor::{HARMS, Harms, Played, Tally, listening_mos};
 use quality::sun::conversational_mos;
 use serde::Serialize;
 
 use super::{Fate, Outcome};
 
-/// How far Opus's output lags its input.
-const CODEC_DELAY: Span = Span::micros(6500);
 /// A frame at 32 kbit/s.
 const FULL_BYTES: usize = 80;
 /// Where the harm of a low bit rate stands among the [`HARMS`], and where those of changed timing begin.

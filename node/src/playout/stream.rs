@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use proto::audio::{BLOCK, Block, FRAME};
+use proto::audio::{BLOCK, Block, CODEC_DELAY, FRAME};
 use proto::packet::Serial;
 use proto::{NodeId, Span, Time};
 
@@ -21,8 +21,6 @@ use crate::interface::Event;
 use crate::settings::Settings;
 use crate::status::Heard;
 
-/// How far Opus's output lags its input.
-const CODEC_DELAY: Span = Span::micros(6500);
 /// The most missing frames that are put down to one gap: a longer one is an absence, not a loss.
 const LONGEST_GAP: i64 = 100;
 

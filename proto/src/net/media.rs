@@ -11,19 +11,16 @@
 //! the header is authenticated. To a firewall, it is a QUIC packet with a short header.
 
 use std::collections::BTreeMap;
-use std::io::{self, IoSliceMut};
 use std::net::{IpAddr, SocketAddr};
-use std::pin::Pin;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
-use quinn::udp::{RecvMeta, Transmit};
-use quinn::{AsyncUdpSocket, Connection, Side, UdpPoller};
+use quinn::udp::Transmit;
+use quinn::{Connection, Side};
 use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, MAX_TAG_LEN, NONCE_LEN, Nonce, UnboundKey};
 
 use super::endpoint::CONNECTION_ID_BYTES;
-use super::{Socket, link_version};
+use super::{Socket, divert, link_version};
 use crate::{Span, Version};
 
 /// What a media channel, UDP and IPv4 add to a packet.
@@ -38,7 +35,7 @@ const KEY_BYTES: usize = 32;
 
 type ChannelId = [u8; CONNECTION_ID_BYTES];
 
-/// A UDP socket, as QUIC sees it: without the packets of its media channels.
+/// A UDP socket and its media channels.
 pub struct MediaSocket {
     socket: Socket,
     inbound: Mutex<BTreeMap<ChannelId, Inbound>>,
@@ -64,9 +61,10 @@ pub struct MediaSender {
 }
 
 impl MediaSocket {
-    /// Wraps a socket that an [`Endpoint`](super::Endpoint) is to use.
-    pub fn new(socket: Socket) -> Arc<Self> {
-        Arc::new(Self { socket, inbound: Mutex::default() })
+    /// Also returns what is left of the socket for an [`Endpoint`](super::Endpoint), whose reading feeds the channels.
+    pub fn new(socket: Socket) -> (Arc<Self>, Socket) {
+        let media = Arc::new(Self { socket: socket.clone(), inbound: Mutex::default() });
+        (media.clone(), divert(socket, move |datagram, _| media.take(datagram)))
     }
 
     /// The channel of a link on this socket, unless that is of protocol 1.
@@ -137,6 +135,7 @@ impl MediaSender {
         packet.rotate_right(HEADER_BYTES);
         let Self { destination, source: src_ip, .. } = *self;
         self.socket
+            .socket
             .try_send(&Transmit { destination, ecn: None, contents: &packet, segment_size: None, src_ip })
             .ok();
         Ok(())
@@ -183,52 +182,6 @@ impl ReplayWindow {
     }
 }
 
-impl AsyncUdpSocket for MediaSocket {
-    fn poll_recv(
-        &self,
-        context: &mut Context,
-        buffers: &mut [IoSliceMut<'_>],
-        about: &mut [RecvMeta],
-    ) -> Poll<io::Result<usize>> {
-        let count = ready!(self.socket.poll_recv(context, buffers, about))?;
-        for (buffer, about) in buffers.iter_mut().zip(about).take(count) {
-            // The kernel may have joined datagrams of one size. QUIC's are moved up over the others.
-            let (length, stride) = (std::mem::take(&mut about.len), about.stride.max(1));
-            for datagram in (0..length).step_by(stride).map(|start| start..length.min(start + stride)) {
-                if !self.take(&mut buffer[datagram.clone()]) {
-                    buffer.copy_within(datagram.clone(), about.len);
-                    about.len += datagram.len();
-                }
-            }
-        }
-        Poll::Ready(Ok(count))
-    }
-
-    fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
-        self.socket.clone().create_io_poller()
-    }
-
-    fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
-        self.socket.try_send(transmit)
-    }
-
-    fn local_addr(&self) -> io::Result<SocketAddr> {
-        self.socket.local_addr()
-    }
-
-    fn max_transmit_segments(&self) -> usize {
-        self.socket.max_transmit_segments()
-    }
-
-    fn max_receive_segments(&self) -> usize {
-        self.socket.max_receive_segments()
-    }
-
-    fn may_fragment(&self) -> bool {
-        self.socket.may_fragment()
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use tokio::net::UdpSocket;
@@ -239,11 +192,11 @@ mod tests {
     /// Both ends of a link on loopback, the dialler first.
     async fn link(is_new: bool) -> [(Arc<MediaSocket>, Connection); 2] {
         let [(ours, dialler, _), (theirs, acceptor, identity)] = [(); 2].map(|()| {
-            let (socket, identity) =
+            let ((media, socket), identity) =
                 (MediaSocket::new(bind(([127, 0, 0, 1], 0).into()).unwrap()), Identity::random());
-            (socket.clone(), Endpoint::new(socket, &identity, Purpose::Link).unwrap(), identity)
+            (media, Endpoint::new(socket, &identity, Purpose::Link).unwrap(), identity)
         });
-        let (address, key) = (theirs.local_addr().unwrap(), acceptor.key());
+        let (address, key) = (theirs.socket.local_addr().unwrap(), acceptor.key());
         let dial = async {
             if is_new {
                 dialler.dial_link(address, key).await

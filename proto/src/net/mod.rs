@@ -10,6 +10,7 @@ mod acks;
 pub mod admission;
 #[cfg(target_os = "linux")]
 mod batch;
+mod divert;
 mod endpoint;
 pub mod http;
 mod identity;
@@ -26,6 +27,7 @@ mod udp;
 
 pub use crate::compat::{accept_control, open_control};
 pub use acks::ACK_DELAY;
+pub use divert::divert;
 pub use endpoint::{DialError, Endpoint, Purpose};
 pub use identity::{Identity, peer_key};
 pub use link::{AcceptedLink, link_version};

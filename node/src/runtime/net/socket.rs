@@ -53,9 +53,9 @@ impl SharedSocket {
 
     /// Takes over a socket, on the current tokio runtime.
     pub fn new(socket: Socket) -> io::Result<Self> {
-        let media = MediaSocket::new(socket);
+        let (media, socket) = MediaSocket::new(socket);
         let (endpoint, nodes) =
-            (Endpoint::new(media.clone(), &Identity::random(), Purpose::Link)?, Nodes::default());
+            (Endpoint::new(socket, &Identity::random(), Purpose::Link)?, Nodes::default());
         Ok(Self {
             acceptor: Task::spawn(accept(endpoint.clone(), nodes.clone())).into(),
             endpoint,
