@@ -22,7 +22,7 @@ use super::Error;
 use crate::files::Voice;
 
 /// The time between two nodes' joins.
-const JOIN_GAP: Duration = Duration::from_millis(10);
+const JOIN_GAP: Duration = Duration::from_millis(20);
 /// How long each speaker talks, in frames.
 const TURN_FRAMES: i64 = 250;
 /// The silence on either side of the measuring, in which all that was said arrives.

@@ -40,7 +40,10 @@ impl Identity {
         let pair = Ed25519KeyPair::from_seed_unchecked(seed).expect(ANY_SEED);
         let public = PublicKey(pair.public_key().as_ref().try_into().expect(ANY_SEED));
         let signer = any_eddsa_type(&[PRIVATE_PREFIX, seed].concat().into()).expect(ANY_SEED);
-        let provider = super::tcp::crypto_provider();
+        // Given a choice, rustls takes P-384, which makes a handshake cost many times as much.
+        let kx_groups = vec![rustls::crypto::ring::kx_group::X25519];
+        let provider =
+            Arc::new(CryptoProvider { kx_groups, ..Arc::unwrap_or_clone(super::tcp::crypto_provider()) });
         Self {
             public,
             signer: Arc::new(CertifiedKey::new(vec![[PUBLIC_PREFIX, &public.0].concat().into()], signer)),

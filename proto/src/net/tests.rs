@@ -241,3 +241,15 @@ async fn no_packet_advertises_ecn() {
     std::future::poll_fn(receive).await.unwrap();
     assert_eq!((about[0].len, about[0].ecn), (1, None));
 }
+
+#[test]
+fn keys_are_agreed_by_x25519() {
+    let (dialler, acceptor) = (Identity::random(), Identity::random());
+    let (dialling, accepting) = (dialler.dialling(b"a", acceptor.public()), acceptor.accepting(b"a"));
+    let mut client = rustls::ClientConnection::new(dialling.into(), "a".try_into().unwrap()).unwrap();
+    let (mut server, mut hello) = (rustls::ServerConnection::new(accepting.into()).unwrap(), Vec::new());
+    client.write_tls(&mut hello).unwrap();
+    server.read_tls(&mut &hello[..]).unwrap();
+    server.process_new_packets().unwrap();
+    assert_eq!(server.negotiated_key_exchange_group().unwrap().name(), rustls::NamedGroup::X25519);
+}

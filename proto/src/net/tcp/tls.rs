@@ -19,10 +19,7 @@ const ACME_CHALLENGE: &[u8] = b"acme-tls/1";
 /// The cryptography of all TLS, in QUIC and outside it.
 #[allow(deprecated, reason = "it has no post-quantum key exchange, as the manual says")]
 pub fn crypto_provider() -> Arc<CryptoProvider> {
-    use rustls::crypto::ring::{default_provider, kx_group};
-    // rustls would offer P-384 first, which makes a handshake cost many times as much.
-    let kx_groups = vec![kx_group::X25519, kx_group::SECP256R1, kx_group::SECP384R1];
-    Arc::new(CryptoProvider { kx_groups, ..default_provider() })
+    Arc::new(rustls::crypto::ring::default_provider())
 }
 
 /// A new certificate for these host names or addresses, signed by its own key.
