@@ -39,6 +39,7 @@ pub(crate) fn run(Args { mut http }: Args) -> anyhow::Result<()> {
         _ => {}
     }
     let status = ask(http).map_err(|cause| anyhow!("{http} does not answer: {cause}; check that it runs"))?;
+    ensure!(!status.ends_with(b" 404"), "{http} has no health check; give the port of its --http");
     ensure!(status.ends_with(b" 200"), "{http} is not healthy: {}; see its log", status.escape_ascii());
     Ok(())
 }

@@ -32,6 +32,9 @@ impl Args {
                 .and_then(|text| Ok(text.parse()?))
                 .with_context(|| format!("cannot use the invite file {path:?}")),
             (Some(_), Some(_)) => anyhow::bail!("both an invite and an invite file are given; leave one out"),
+            (Some(text), None) if Path::new(text).is_file() => {
+                anyhow::bail!("{text:?} is a file and not an invite; give it after --invite-file")
+            }
             (text, None) => Ok(text.as_deref().unwrap_or_default().parse()?),
         }
     }

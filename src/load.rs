@@ -49,12 +49,15 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     (load.people, load.max_upload) = (args.people.into(), args.max_upload.map(Bitrate::kbps));
     (load.settling, load.measuring) = (args.settle, args.duration);
     let progress = |phase| match phase {
-        LoadPhase::Joining => tell!("joining {} rooms of {}", load.invites.len(), load.people),
+        LoadPhase::Joining => tell!("joining with {} nodes", load.invites.len() * load.people),
         LoadPhase::Settling => tell!("settling for {}", humantime::format_duration(load.settling)),
         LoadPhase::Measuring => tell!("measuring for {}", humantime::format_duration(load.measuring)),
         _ => tell!("leaving"),
     };
     let report = args.threads.block_on(async { Ok(load.run(progress).await?) })?;
+    if load.max_upload.is_some() && report.via_relay == 0.0 {
+        tell!("no speech passed a relay; to load one, start `turnwise relay` first");
+    }
     let text = if args.json { serde_json::to_string(&report)? } else { describe(&report) };
     Ok(writeln!(io::stdout(), "{text}")?)
 }
@@ -80,7 +83,7 @@ fn describe(report: &LoadReport) -> String {
     let LoadReport { rooms, nodes, frames_due, frames_lost, frames_repaired, .. } = report;
     let ms = |transit: Option<u64>| transit.map_or("-".into(), |ms| format!("{ms} ms"));
     format!(
-        "Nodes            {nodes}, in {rooms} rooms\n\
+        "Rooms            {rooms}, with {nodes} nodes\n\
          Frames           {frames_due} due, {frames_lost} lost, {frames_repaired} repaired\n\
          Transit          {} at the median, {} at the 99th percentile\n\
          Through a relay  {:.0}%",

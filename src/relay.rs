@@ -8,7 +8,7 @@ use anyhow::Context;
 use coordinator::runtime::{PublicAddress, Web};
 use gateway::Certificate;
 use node::runtime::{Relay, RelayConfig, RelayHandle, SharedSocket, serve_relay_metrics};
-use tracing::info;
+use tracing::{info, warn};
 
 use crate::address::{http_address, udp_address};
 use crate::coordinator::at_least_one;
@@ -72,6 +72,9 @@ async fn serve(args: Args) -> anyhow::Result<()> {
         let public = (address.to_string(), folder.map(|folder| folder.join("certificates")));
         gateway::open_relay(gateway, config, socket, public).map(|(relay, guests)| (relay, Some(guests)))?
     } else {
+        if args.public_address.is_some() && web != Web::Off {
+            warn!("no guests without a certificate; give --acme, --tls-cert or --web-url");
+        }
         (Relay::new(config, SharedSocket::new(socket)?), None)
     };
     let handle = relay.handle();

@@ -33,12 +33,13 @@ pub(crate) struct Relay {
 pub(crate) struct Relays(BTreeMap<Connection, Relay>);
 
 impl Relays {
-    /// False if there is no space. A name that is taken, as by the process that this one replaces, gets a number.
-    pub(crate) fn enrol(&mut self, connection: Connection, relay: Relay) -> bool {
+    /// Its name, or none if there is no space. A name that is taken, as by the process that this one replaces, gets a number.
+    pub(crate) fn enrol(&mut self, connection: Connection, relay: Relay) -> Option<Name> {
         let numbered = (2..=RELAYS).filter_map(|number| format!("{}-{number}", relay.name).parse().ok());
         let name = [relay.name.clone()].into_iter().chain(numbered).find(|name| self.named(name).is_none());
-        let name = name.filter(|_| self.0.len() < RELAYS);
-        name.map(|name| self.0.insert(connection, Relay { name, ..relay })).is_some()
+        let name = name.filter(|_| self.0.len() < RELAYS)?;
+        self.0.insert(connection, Relay { name: name.clone(), ..relay });
+        Some(name)
     }
 
     pub(crate) fn remove(&mut self, connection: Connection) -> Option<Relay> {

@@ -12,6 +12,7 @@ scrape_configs:
       - targets: ["coordinator:8080"]
 
   - job_name: turnwise-node
+    # List your relays here, by their --http: static_configs: [{ targets: ["singapore:9400"] }]
     # Each site of the testbed leaves a file here.
     file_sd_configs:
       - files: [/run/turnwise/*.target.json]

@@ -127,7 +127,7 @@ pub struct Welcome {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Refusal {
     /// The token is not one of this coordinator's.
-    #[error("the coordinator did not issue this invite; ask for a new one")]
+    #[error("the coordinator did not issue this invite, or not for this use; ask for a new one")]
     Invalid,
     /// The token's time has passed.
     #[error("the invite has expired; ask for a new one")]

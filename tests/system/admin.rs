@@ -41,6 +41,8 @@ async fn the_api_invites_lists_and_closes() {
     let coordinator = Coordinator::start();
     let made = coordinator.api("POST /api/invites", r#"{"room": "a/b ü", "expires": "1h"}"#).json();
     let invite: Invite = made["invite"].as_str().unwrap().parse().unwrap();
+    let for_relays = coordinator.api("POST /api/invites", r#"{"role": "relay"}"#).json();
+    assert!(for_relays["invite"].is_string() && for_relays["link"].is_null(), "{for_relays}");
     let mut oslo = Puppet::join(&invite, "oslo").await;
     let _relay = Puppet::knock(&invite, "hub", true).await.unwrap();
 
@@ -63,6 +65,7 @@ fn the_api_says_what_is_wrong_with_a_request() {
         ("DELETE /api/rooms/main/nodes/7", "", 404, "has no node 7"),
         ("DELETE /api/rooms/main/nodes/oslo", "", 400, "oslo"),
         ("POST /api/invites", "{", 400, "JSON"),
+        ("POST /api/invites", r#"{"role": "host"}"#, 422, "missing field `room`"),
         ("POST /api/invites", r#"{"room": "main", "expires": "soon"}"#, 422, "such as 90m"),
         ("POST /api/invites", r#"{"room": "main", "expiry": "1h"}"#, 422, "unknown field"),
         ("POST /api/invites", &" ".repeat(16 * 1024 + 1), 413, "limit"),

@@ -22,6 +22,9 @@ impl Coordinator {
             (FromRelay::Enrol(enrolment), None) => self.enrol(now, connection, enrolment),
             (_, Some(relay)) if self.bans.in_force().contains(&relay.invite) => Err(Refusal::Removed),
             (FromRelay::Load(load), Some(relay)) => {
+                if load.draining && !relay.load.draining {
+                    info!(name = relay.name.as_str(), "a relay is draining");
+                }
                 relay.load = load;
                 Ok(())
             }
@@ -53,9 +56,7 @@ impl Coordinator {
             load: Load::default(),
             invite: grant.invite,
         };
-        if !self.relays.enrol(connection, relay) {
-            return Err(Refusal::NameTaken(name));
-        }
+        let name = self.relays.enrol(connection, relay).ok_or(Refusal::NameTaken(name))?;
         info!(name = name.as_str(), address = %peer.address, "a relay enrolled");
         self.stages.insert(connection, Stage::Enrolled);
         self.out.send(connection, CoordinatorMessage::Relay(ToRelay::Enrolled));
@@ -77,6 +78,7 @@ impl Coordinator {
     /// Withdraws the invite that a relay enrolled by. Returns whether there was such a relay.
     pub(crate) fn withdraw_relay(&mut self, now: Time, name: &Name) -> bool {
         let Some(&Relay { invite, .. }) = self.relays.named(name) else { return false };
+        info!(name = name.as_str(), "withdrew a relay's invite");
         let at_ms = (now - self.epoch).as_ms() as i64;
         self.bans.merge(
             [],

@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tracing::info;
 
-use super::Lifetime;
 use super::driver::Driver;
+use super::{DEFAULT_ROOM, Lifetime};
 use crate::bans::Removal;
 use crate::relays::Relay;
 use crate::snapshot::{self, Headcount};
@@ -40,9 +40,8 @@ struct Listed {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct InviteRequest {
-    room: Name,
-    #[serde(default)]
-    expires: Lifetime,
+    room: Option<Name>,
+    expires: Option<Lifetime>,
     #[serde(default)]
     role: Role,
 }
@@ -151,9 +150,14 @@ async fn make_invite(
     request: Result<Json<InviteRequest>, JsonRejection>,
 ) -> Result<Json<Value>, Failure> {
     let Json(InviteRequest { room, expires, role }) = request?;
-    info!(room = room.as_str(), "made an invite");
-    let invite = driver.inviter.invite_as(role, room, expires);
-    Ok(Json(json!({ "invite": invite.to_string(), "link": driver.inviter.link(&invite) })))
+    let is_relay = role == Role::Relay;
+    let room = (room.or_else(|| DEFAULT_ROOM.parse().ok().filter(|_| is_relay)))
+        .ok_or_else(|| Failure(StatusCode::UNPROCESSABLE_ENTITY, "missing field `room`".into()))?;
+    info!(room = room.as_str(), ?role, "made an invite");
+    let usual = if is_relay { Lifetime::NEVER } else { Lifetime::default() };
+    let invite = driver.inviter.invite_as(role, room, expires.unwrap_or(usual));
+    let link = driver.inviter.link(&invite).filter(|_| !is_relay);
+    Ok(Json(json!({ "invite": invite.to_string(), "link": link })))
 }
 
 fn no_room(room: &Name) -> Failure {

@@ -28,6 +28,10 @@ pub struct Lifetime(Option<Span>);
 #[error("write a time such as 90m, 24h or 7d, or \"never\"")]
 pub struct LifetimeError;
 
+impl Lifetime {
+    pub(super) const NEVER: Self = Self(None);
+}
+
 impl Default for Lifetime {
     fn default() -> Self {
         Self(Some(Span::secs(24 * 3600)))
@@ -40,7 +44,7 @@ impl FromStr for Lifetime {
     fn from_str(text: &str) -> Result<Self, LifetimeError> {
         match humantime::parse_duration(text) {
             Ok(life) if life > Duration::ZERO => Ok(Self(Some(life.into()))),
-            _ if text.eq_ignore_ascii_case("never") => Ok(Self(None)),
+            _ if text.eq_ignore_ascii_case("never") => Ok(Self::NEVER),
             _ => Err(LifetimeError),
         }
     }
