@@ -1,7 +1,7 @@
 //! What a real `turnwise relay` costs with 20 rooms and with 200, and whether it loses a frame.
 //!
 //! `turnwise load` fills each room with five nodes, one of whom speaks at a time. Their uplinks are thin, so a real
-//! coordinator finds that every room needs the relay. All three processes run on this machine.
+//! coordinator finds that every room needs the relay. All of them run on this machine.
 
 mod support;
 
@@ -36,6 +36,10 @@ fn measure(rooms: usize) -> Result<(f64, f64)> {
             .env("TURNWISE_STATE_DIR", home.path())
             .stdout(Stdio::piped())
             .stderr(Stdio::piped());
+        if arguments[0] == "load" {
+            // Without huge pages, a thousand nodes leave the relay too little of two cores.
+            command.env("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1");
+        }
         command.spawn().map(Process)
     };
     let printed =
@@ -46,8 +50,17 @@ fn measure(rooms: usize) -> Result<(f64, f64)> {
         start(&["relay", printed(start(&["invite", "--relay"])?)?.trim(), "--listen=127.0.0.1:0"])?;
     relay.logged("enrolled")?;
 
-    let mut load = start(&["load", &format!("--rooms={rooms}"), "--max-upload=200", "--json"])?;
-    load.logged("measuring")?;
+    // One process for each core. The first talks on while the second joins and counts.
+    let mut loads = Vec::new();
+    for (seconds, ready) in [(42, "settling"), (30, "measuring")] {
+        let invite = |room| anyhow::Ok(printed(start(&["invite", &format!("--room={seconds}-{room}")])?)?);
+        let file = home.path().join(format!("invites-{seconds}"));
+        std::fs::write(&file, (0..rooms / 2).map(invite).collect::<Result<String>>()?)?;
+        let (invites, duration) = (format!("--invites={}", file.display()), format!("--duration={seconds}s"));
+        let mut load = start(&["load", &invites, "--settle=12s", &duration, "--max-upload=200", "--json"])?;
+        load.logged(ready)?;
+        loads.push(load);
+    }
     let (began, before) = (Instant::now(), [relay.cpu_time()?, coordinator.cpu_time()?]);
     std::thread::sleep(std::time::Duration::from_secs(29));
     let share = |process: &Process, before| {
@@ -56,9 +69,12 @@ fn measure(rooms: usize) -> Result<(f64, f64)> {
     let (cores, megabytes) = (share(&relay, before[0])?, relay.peak_megabytes()?);
     let coordinator = (share(&coordinator, before[1])?, coordinator.peak_megabytes()?);
 
-    let report: Value = serde_json::from_str(&printed(load)?)?;
-    let [due, lost, via_relay, transit] = ["frames_due", "frames_lost", "via_relay", "transit_p99_ms"]
-        .map(|figure| report[figure].as_f64().unwrap_or(f64::NAN));
+    let report = |load| Ok(serde_json::from_str(&printed(load)?)?);
+    let reports: Vec<Value> = loads.into_iter().map(report).collect::<Result<_>>()?;
+    let each = |figure| reports.iter().map(move |report| report[figure].as_f64().unwrap_or(f64::NAN));
+    let [due, lost, via_relay] =
+        ["frames_due", "frames_lost", "via_relay"].map(|figure| each(figure).sum::<f64>());
+    let (via_relay, transit) = (via_relay / 2.0, each("transit_p99_ms").fold(0.0, f64::max));
     println!(
         "{rooms:5}  {due:10}  {lost:4}  {:8.0}%  {transit:14}  {:17.1}  {megabytes:8.0}  {:13.1}  {:14.0}",
         100.0 * via_relay,
