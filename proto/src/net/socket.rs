@@ -9,7 +9,7 @@ use quinn::udp::{Transmit, UdpSocketState};
 use socket2::{Domain, Protocol, Type};
 
 /// Holds a burst from a thousand nodes, or to them. The system may grant less.
-const BUFFER_BYTES: usize = 2 << 20;
+const BUFFER_BYTES: usize = 4 << 20;
 
 /// A UDP socket, or anything that behaves like one.
 pub type Socket = Arc<dyn AsyncUdpSocket>;
