@@ -103,6 +103,11 @@ impl Card {
         self.repeat(&Voice::built_in(0).utterances[0], gains)
     }
 
+    /// The same for many lines, by three voices.
+    pub(crate) fn talk_at_length(&self) -> Process {
+        self.repeat(&[0, 1, 2].map(|voice| Voice::built_in(voice).utterances.concat()).concat(), [1.0, 1.0])
+    }
+
     /// The same for a beep.
     pub(crate) fn beep(&self, hertz: f32) -> Process {
         self.repeat(&beep(hertz), [1.0, 1.0])

@@ -170,12 +170,11 @@ fn a_sound_check_is_heard_from_the_loudspeaker_and_ends_with_a_verdict() {
         String::from_utf8(command.args(["devices", "--test"]).output().unwrap().stdout).unwrap()
     };
     assert_eq!(check(), "▲ Your microphone is silent; check its switch, or choose another.\n");
-    let talking = card.talk();
+    // A line that came again during its own playback would be a perfect echo.
+    let _talking = card.talk_at_length();
     let verdict = std::thread::scope(|scope| {
         let check = scope.spawn(check);
         card.plays_speech();
-        // The same line, said again during its playback, would be a perfect echo.
-        drop(talking);
         check.join().unwrap()
     });
     assert!(verdict.starts_with("Voice: -2") && verdict.contains("✓ You sound fine."), "{verdict}");
