@@ -72,7 +72,9 @@ impl LinkStats {
         }
         self.newest = Some((number, sent));
         self.note_delay(sent, delay);
-        if elapsed.abs() >= OUTAGE + if self.is_resting { Probing::REST * 3 / 2 } else { Span::ZERO } {
+        // After an outage, or if the neighbour has begun to number afresh, nothing can be said of the packets between.
+        let outage = OUTAGE + if self.is_resting { Probing::REST * 3 / 2 } else { Span::ZERO };
+        if elapsed.abs() >= outage || number <= last {
             (self.came, self.judged) = (u128::MAX, number);
             return Some(Vec::new());
         }
