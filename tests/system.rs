@@ -30,6 +30,7 @@ mod system {
     mod report;
     mod restarts;
     mod roaming;
+    mod stored;
     mod tcp;
     mod terminal;
     mod testbed;

@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use proto::invite::Invite;
@@ -25,7 +25,11 @@ impl Coordinator {
 
     /// By a command that runs the binary, with these flags.
     pub(crate) fn start_with(binary: Command, flags: &[&str]) -> Self {
-        let home = tempfile::tempdir().unwrap();
+        Self::start_in(tempfile::tempdir().unwrap(), binary, flags)
+    }
+
+    /// The same with the state directory `state` in this folder.
+    pub(crate) fn start_in(home: TempDir, binary: Command, flags: &[&str]) -> Self {
         let (process, invite) = launch(binary, flags, &home);
         Self { process, invite, home }
     }
@@ -41,6 +45,10 @@ impl Coordinator {
         self.process = launch(binary, &["--listen", &self.invite.coordinators[0]], &self.home).0;
     }
 
+    pub(crate) fn home(&self) -> &Path {
+        self.home.path()
+    }
+
     pub(crate) fn state_dir(&self) -> PathBuf {
         self.home.path().join("state")
     }
@@ -50,8 +58,7 @@ impl Coordinator {
         let home = tempfile::tempdir().unwrap();
         fs::create_dir(home.path().join("state")).unwrap();
         fs::copy(self.state_dir().join("key"), home.path().join("state/key")).unwrap();
-        let (process, invite) = launch(turnwise(), flags, &home);
-        Self { process, invite, home }
+        Self::start_in(home, turnwise(), flags)
     }
 
     /// What `turnwise invite` prints with these flags.

@@ -17,7 +17,7 @@ fn make_certificate(folder: &Path, name: &str) {
 }
 
 /// Who issued the certificate at this address, and its fingerprint.
-fn shown(address: &str) -> String {
+pub(super) fn shown(address: &str) -> String {
     shell(&format!(
         "openssl s_client -connect {address} </dev/null | openssl x509 -noout -issuer -fingerprint"
     ))

@@ -2,29 +2,24 @@
 
 use std::net::SocketAddr;
 use std::path::Path;
-use std::process::Command;
 
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use super::released::released;
 use super::report::{hold, scenario};
 use crate::harness::{Browser, Process, failure, http_get, request, turnwise, wait_for};
 
 const TYPED: &str = "=1+1<img src=x onerror=alert(1)>";
 
-struct Server {
+pub(super) struct Server {
     _process: Process,
-    address: SocketAddr,
+    pub(super) address: SocketAddr,
     /// The operator's.
     key: String,
 }
 
-fn serve(folder: &Path, port: u16, flags: &[&str]) -> Server {
-    serve_with(turnwise(), folder, port, flags)
-}
-
-fn serve_with(mut command: Command, folder: &Path, port: u16, flags: &[&str]) -> Server {
+pub(super) fn serve(folder: &Path, port: u16, flags: &[&str]) -> Server {
+    let mut command = turnwise();
     command.args(["lab", "listen", "--seconds", "1", "--http", &port.to_string()]).arg(folder).args(flags);
     let process = Process::spawn("listen", &mut command);
     let link = process.logged("For you alone:  http://");
@@ -129,38 +124,4 @@ fn the_api_is_blind_and_strict_and_its_votes_train_the_classifier() {
         json_of(["lab", "train"], &folder.path().join("comparisons.csv"), &["--json"])["comparisons"],
         6
     );
-}
-
-#[test]
-fn the_releases_traces_runs_and_votes_give_the_same_results_today() {
-    let Some(old) = released() else { return };
-    let folder = TempDir::new().unwrap();
-    let lab = |mut binary: Command, args: &str| -> Value {
-        let output = binary.current_dir(&folder).arg("lab").args(args.split(' ')).output().unwrap();
-        assert!(output.status.success(), "{args}: {}", String::from_utf8_lossy(&output.stderr));
-        let mut lines = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
-        lines.next().unwrap().unwrap()
-    };
-    std::fs::write(folder.path().join("typed"), "# round-trip\n# period_ms=10\n31.5\n-1\n-1\n80\n").unwrap();
-    let trace = lab(old(), "trace typed --json --out kept");
-    scenario(folder.path(), "call");
-    lab(old(), "run call.toml --playout fixed,gong --no-report --json --out study");
-
-    let server = serve_with(old(), &folder.path().join("study"), 0, &["--ratings", "0"]);
-    let api = format!("/api/{:032x}", 1);
-    let mut response = request(server.address, &format!("GET {api}"), &[], "");
-    while let Some(trial) = response.json()["next"]["trial"].as_str() {
-        let vote = json!({ "trial": trial, "answer": "first", "name": TYPED });
-        response = request(server.address, &format!("POST {api}"), &[], &vote.to_string());
-    }
-    drop(server);
-    let results = lab(old(), "listen study --results --json");
-    assert_eq!(results["pairs"].as_array().unwrap().len(), 3);
-
-    assert_eq!(lab(turnwise(), "listen study --results --json"), results);
-    let today = lab(turnwise(), "trace kept --json");
-    trace.as_object().unwrap().iter().for_each(|(name, figure)| assert_eq!(&today[name], figure, "{name}"));
-    // The listener who has voted on all these runs is still known to have.
-    let server = serve(&folder.path().join("study"), 0, &["--ratings", "0"]);
-    assert_eq!(request(server.address, &format!("GET {api}"), &[], "").json(), response.json());
 }
