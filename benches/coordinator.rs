@@ -15,8 +15,9 @@ use proto::control::{
     Hearing, Hello, LinkFigures, Profile, REPORT_PERIOD, Report, SecondPaths, Silence, ToCoordinator, ToNode,
 };
 use proto::invite::Invite;
+use proto::message::{CoordinatorMessage, Introduction, NodeMessage};
 use proto::net::{self, Endpoint, Identity, Purpose, Receiver, Sender};
-use proto::{NodeId, Share, Span};
+use proto::{NodeId, SealingKey, Share, Span};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, interval_at, sleep};
 
@@ -125,14 +126,14 @@ struct Node {
     id: NodeId,
     neighbours: BTreeSet<NodeId>,
     random: fastrand::Rng,
-    control: Sender<ToCoordinator>,
-    inbox: Receiver<ToNode>,
+    control: Sender<NodeMessage>,
+    inbox: Receiver<CoordinatorMessage>,
 }
 
 impl Node {
     async fn join(endpoint: Endpoint, invite: Invite, number: usize) -> Result<Self> {
         let connection = endpoint.dial(Purpose::Control, invite.coordinators[0].parse()?, invite.key).await?;
-        let (mut control, mut inbox) = net::open_control(&connection).await?;
+        let (mut control, mut inbox) = net::open_stream(&connection).await?;
         let hello = Hello {
             token: invite.token,
             profile: Profile { name: format!("site {number}").parse()?, relay: false, recording: false },
@@ -141,8 +142,14 @@ impl Node {
             max_upload: None,
             second_paths: SecondPaths::default(),
         };
-        control.send(&ToCoordinator::Hello(hello)).await?;
-        let ToNode::Welcome(welcome) = inbox.receive().await? else { bail!("node {number} was refused") };
+        let mut introduction = Introduction::default();
+        introduction.sealing_key = Some(SealingKey(Identity::random().public().0));
+        control.write(&NodeMessage::Introduction(introduction)).await?;
+        control.write(&ToCoordinator::Hello(hello).into()).await?;
+        inbox.read().await?;
+        let CoordinatorMessage::V1(ToNode::Welcome(welcome)) = inbox.read().await? else {
+            bail!("node {number} was refused")
+        };
         let random = fastrand::Rng::with_seed(number as u64);
         Ok(Self { id: welcome.id, neighbours: BTreeSet::new(), random, control, inbox })
     }
@@ -153,12 +160,12 @@ impl Node {
         let mut ticks = interval_at(Instant::now() + period.mul_f64(self.random.f64()), period);
         loop {
             tokio::select! {
-                message = self.inbox.receive() => if let ToNode::Routes(routes) = message? {
+                message = self.inbox.read() => if let CoordinatorMessage::V1(ToNode::Routes(routes)) = message? {
                     self.neighbours = routes.neighbours;
                 },
                 _ = ticks.tick() => {
                     let report = ToCoordinator::Report(self.report());
-                    self.control.send(&report).await?;
+                    self.control.write(&report.into()).await?;
                 }
             }
         }

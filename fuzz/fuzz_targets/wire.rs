@@ -5,22 +5,27 @@
 
 #![no_main]
 
+#[path = "../../lab/tests/calls/bad_input/insider.rs"]
+mod insider;
+
 use std::net::SocketAddr;
 
 use coordinator::planner::Planner;
-use coordinator::{Connection, Coordinator, Secret};
+use coordinator::{Connection, Coordinator, Peer, Secret};
+use insider::{Insider, key_note, sealed_speech};
 use libfuzzer_sys::fuzz_target;
-use node::{Node, Path, Playout};
+use node::{Node, Output, Path, Playout, Session};
 use proto::audio::BLOCK;
 use proto::control::{
     Hello, LinkFigures, Member, Profile, Report, SecondPaths, ToCoordinator, ToNode, Token, Welcome,
 };
 use proto::meeting::Role;
-use proto::message::{CoordinatorMessage, Message, NodeMessage};
+use proto::message::{CoordinatorMessage, Introduction, Letter, MemberDetails, Message, NodeMessage};
 use proto::net::tunnel;
+use proto::packet::Packet;
 use proto::plan::{Route, Routes};
 use proto::relay::FromRelay;
-use proto::{DecodeError, Name, NodeId, PublicKey, Span, Time, Version};
+use proto::{Name, NodeId, PublicKey, Span, Time, Version};
 
 /// The first three are those in `proto/src/golden.txt`, so that its messages fit the call.
 const IDS: [NodeId; 4] = [NodeId::new(0x0a01), NodeId::new(0x0b02), NodeId::new(0x0c03), NodeId::new(0x0d04)];
@@ -58,8 +63,10 @@ fn steps(mut input: &[u8]) -> impl Iterator<Item = Step<'_>> {
     std::iter::from_fn(next).take(STEPS)
 }
 
-fn either_version<T: Message>(bytes: &[u8]) -> Result<T, DecodeError> {
-    T::decode(bytes, Version::V1).or_else(|_| T::decode(bytes, Version::V2))
+fn introduction(peer: usize) -> Introduction {
+    let mut introduction = Introduction::default();
+    introduction.sealing_key = Some(Insider(IDS[peer]).sealing_key());
+    introduction
 }
 
 fn room() -> Name {
@@ -76,15 +83,30 @@ fn member(peer: usize) -> Member {
     }
 }
 
-/// The node is the last of [`IDS`]. It hears the others, and forwards each to the next.
+/// The node is the last of [`IDS`]. It has the others' keys, hears them, and forwards each to the next.
 fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
     let mut now = Time::ORIGIN + START;
     let mut settings = node::Settings::new(member(3).profile.name);
     settings.playout = playout;
     let mut node = Node::new(settings, Token(Vec::new()), now);
+    node.seed_keys(&[1; 32]);
+    node.handle_session(now, Session::new(Version::V2));
+    let Some(Output::Control(NodeMessage::Introduction(own))) = node.poll_output() else {
+        panic!("no hello")
+    };
+    let mail = |peer: usize, note: &[u8]| {
+        let body = Insider(IDS[peer]).letter(own.sealing_key.unwrap(), note);
+        CoordinatorMessage::Mail(vec![Letter::new(IDS[peer], body.into())])
+    };
+    let details = |peer| {
+        let mut details = MemberDetails::new(member(peer).key, Version::V2);
+        details.introduction = introduction(peer);
+        details
+    };
+    node.handle_message(now, CoordinatorMessage::Details((0..3).map(details).collect()));
     let roster = (0..4).map(member).collect();
     let welcome = Welcome { room: room(), id: IDS[3], pass: Token(Vec::new()), roster };
-    node.handle_control(now, ToNode::Welcome(welcome));
+    node.handle_message(now, ToNode::Welcome(welcome).into());
     let route =
         |peer: usize| Route { from: Some(IDS[peer]), to: vec![IDS[(peer + 1) % 3]], ..Route::default() };
     let routes = Routes {
@@ -92,14 +114,21 @@ fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
         speakers: (0..3).map(|peer| (IDS[peer], route(peer))).collect(),
         ..Routes::default()
     };
-    node.handle_control(now, ToNode::Routes(routes));
+    node.handle_message(now, ToNode::Routes(routes).into());
+    (0..3).for_each(|peer| node.handle_message(now, mail(peer, &key_note(0))));
 
     for Step { way, peer, pause, message } in steps {
-        match (way, either_version::<CoordinatorMessage>(message), tunnel::unwrap(message)) {
-            (0, _, _) => node.handle_packet(now, Path { peer: IDS[peer], tunnelled: false }, message),
+        match (way, CoordinatorMessage::decode(message, Version::V2), tunnel::unwrap(message)) {
+            (0, _, _) => node.handle_packet(
+                now,
+                Path { peer: IDS[peer], tunnelled: false },
+                &with_sealed_frames(message),
+            ),
             (1, Ok(message), _) => node.handle_message(now, message),
             (2, _, Some((peer, packet))) => node.handle_packet(now, Path { peer, tunnelled: true }, packet),
-            (3, _, _) => node.handle_disconnected(now),
+            (3, _, _) if message.is_empty() => node.handle_disconnected(now),
+            // No fuzzer can seal a letter, so this way does it.
+            (3, _, _) => node.handle_message(now, mail(peer, message)),
             _ => {}
         }
         for _ in 0..pause {
@@ -108,22 +137,37 @@ fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
             node.handle_timeout(now);
             assert!(node.poll_timeout() > now, "the node would spin");
         }
-        node.status(now);
-        while node.poll_action().is_some() || node.poll_event().is_some() {}
+        node.snapshot(now);
+        while node.poll_output().is_some() || node.poll_event().is_some() {}
     }
 }
 
-/// The first three of [`IDS`] are in a room and have reported their links. The last has only connected.
+/// A packet as it would be if its speakers had sealed its frames. Tunnelled packets go as they are.
+fn with_sealed_frames(datagram: &[u8]) -> Vec<u8> {
+    let Ok((mut packet, extensions)) = Packet::decode_extended(datagram) else { return datagram.into() };
+    for frame in &mut packet.frames {
+        frame.payload = sealed_speech(0, frame.number.widen(1 << 16) as u64, &frame.payload).into();
+    }
+    packet.encode_extended(extensions)
+}
+
+/// The first three of [`IDS`] are hosts in a room, and have reported their links. The last has only connected.
 fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>) {
     let mut now = Time::ORIGIN + START;
     let secret = Secret::from([1; 32]);
-    let (token, relay_token) = (secret.token(&room(), None), secret.token_for(Role::Relay, &room(), None, 0));
+    let (token, relay_token) =
+        (secret.token_for(Role::Host, &room(), None, 0), secret.token_for(Role::Relay, &room(), None, 0));
     let settings = coordinator::Settings { planner, ..coordinator::Settings::new(secret) };
     let mut coordinator = Coordinator::new(settings, now, Span::ZERO);
     let mut made = 0;
     let mut connect = |coordinator: &mut Coordinator, now: Time, peer: usize| {
         made += 1;
-        coordinator.handle_connected(now, Connection(made), member(peer).key, member(peer).address);
+        coordinator.handle_peer(
+            now,
+            Connection(made),
+            Peer::new(member(peer).key, member(peer).address, Version::V2),
+        );
+        coordinator.handle_node_message(now, Connection(made), NodeMessage::Introduction(introduction(peer)));
         Connection(made)
     };
     let mut connections = [0, 1, 2, 3].map(|peer| connect(&mut coordinator, now, peer));
@@ -137,18 +181,18 @@ fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>)
             second_paths: SecondPaths::default(),
         };
         let report = Report { links: IDS.map(|id| (id, LinkFigures::default())).into(), ..Report::default() };
-        coordinator.handle_message(now, connection, ToCoordinator::Hello(hello));
-        coordinator.handle_message(now, connection, ToCoordinator::Report(report));
+        coordinator.handle_node_message(now, connection, ToCoordinator::Hello(hello).into());
+        coordinator.handle_node_message(now, connection, ToCoordinator::Report(report).into());
     }
 
     for Step { way, peer, pause, message } in steps {
-        match (way, either_version::<NodeMessage>(message), tunnel::unwrap(message)) {
+        match (way, NodeMessage::decode(message, Version::V2), tunnel::unwrap(message)) {
             (0, Ok(message), _) => coordinator.handle_node_message(now, connections[peer], message),
             // No fuzzer can sign a token, so this way lends it one.
             (1, Ok(NodeMessage::V1(ToCoordinator::Hello(hello))), _) => {
                 connections[peer] = connect(&mut coordinator, now, peer);
                 let hello = Hello { token: token.clone(), ..hello };
-                coordinator.handle_message(now, connections[peer], ToCoordinator::Hello(hello));
+                coordinator.handle_node_message(now, connections[peer], ToCoordinator::Hello(hello).into());
             }
             (1, Ok(NodeMessage::Relay(FromRelay::Enrol(mut enrolment))), _) => {
                 (connections[peer], enrolment.token) =
@@ -172,6 +216,6 @@ fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>)
         }
         now = end;
         coordinator.snapshot(&room());
-        while coordinator.poll_action().is_some() {}
+        while coordinator.poll_output().is_some() {}
     }
 }

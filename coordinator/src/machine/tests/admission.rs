@@ -57,7 +57,7 @@ fn an_invite_for_another_room_gives_nothing_of_this_one() {
     assert_eq!(lima.welcome.roster.len(), 1);
     assert_eq!(bench.news(&oslo), []);
     assert_eq!(bench.room().links, []);
-    assert!(!bench.drain().iter().any(|action| matches!(action, Action::Tunnel { .. })));
+    assert!(!bench.outputs().iter().any(|output| matches!(output, Output::Tunnel { .. })));
 }
 
 #[test]

@@ -59,7 +59,7 @@ fn the_others_learn_a_new_address() {
     bench.forget();
     let moved = ([198, 51, 100, 1], 9).into();
     for _ in 0..2 {
-        bench.coordinator.handle_connected(bench.now, oslo.connection, key(1), moved);
+        bench.coordinator.handle_peer(bench.now, oslo.connection, Peer::new(key(1), moved, Version::V2));
     }
     assert!(matches!(&bench.news(&lima)[..], [ToNode::Joined(oslo)] if oslo.address == moved));
 }

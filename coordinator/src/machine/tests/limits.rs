@@ -9,8 +9,8 @@ fn tunnel(bench: &mut Bench, from: &Guest, to: &Guest, count: usize, bytes: usiz
     for _ in 0..count {
         bench.coordinator.handle_tunnel(bench.now, from.connection, to.id, packet.clone());
     }
-    let passed = Action::Tunnel { to: to.connection, from: from.id, packet };
-    bench.drain().iter().filter(|&action| *action == passed).count()
+    let passed = Output::Tunnel { to: to.connection, from: from.id, packet };
+    bench.outputs().iter().filter(|&output| *output == passed).count()
 }
 
 #[test]

@@ -17,7 +17,7 @@ use proto::message::{CoordinatorMessage, Letter};
 use proto::{PublicKey, SealingKey, Version};
 
 use super::*;
-use crate::{Action, Ban};
+use crate::Ban;
 
 const WALL: Span = Span::secs(1_800_000_000);
 
@@ -78,26 +78,22 @@ impl Bench {
     }
 
     fn connect(&mut self, number: u8) -> Connection {
-        self.connections += 1;
-        let connection = Connection(self.connections);
-        let address = ([192, 0, 2, number], self.connections as u16).into();
-        self.coordinator.handle_connected(self.now, connection, key(number), address);
-        connection
+        self.introduce(number, SealingKey([number; 32]))
     }
 
-    /// Connects by protocol 2.
     fn introduce(&mut self, number: u8, sealing_key: SealingKey) -> Connection {
-        let (connection, mut introduction) = (self.connect(number), Introduction::default());
+        self.connections += 1;
+        let (connection, mut introduction) = (Connection(self.connections), Introduction::default());
         introduction.sealing_key = Some(sealing_key);
-        let peer = Peer::new(key(number), ([192, 0, 2, number], 1).into(), Version::V2);
-        self.coordinator.handle_peer(self.now, connection, peer);
+        let address = ([192, 0, 2, number], self.connections as u16).into();
+        self.coordinator.handle_peer(self.now, connection, Peer::new(key(number), address, Version::V2));
         self.coordinator.handle_node_message(self.now, connection, NodeMessage::Introduction(introduction));
         connection
     }
 
-    /// Knocks by protocol 2, with an invite of its own. Gives its connection if it is not let in.
+    /// Knocks with an invite of its own. Gives its connection if it is not let in.
     fn join_as(&mut self, number: u8, who: &str, role: Role) -> Result<Guest, Connection> {
-        let connection = self.introduce(number, SealingKey([number; 32]));
+        let connection = self.connect(number);
         self.say(
             connection,
             ToCoordinator::Hello(hello(who, secret().token_for(role, &name("main"), None, number.into()))),
@@ -115,7 +111,7 @@ impl Bench {
     }
 
     fn say(&mut self, connection: Connection, message: ToCoordinator) {
-        self.coordinator.handle_message(self.now, connection, message);
+        self.coordinator.handle_node_message(self.now, connection, message.into());
     }
 
     fn report(&mut self, guest: &Guest, report: Report) {
@@ -154,13 +150,8 @@ impl Bench {
         &self.outputs
     }
 
-    /// The outputs that protocol 1 has.
-    fn drain(&mut self) -> Vec<Action> {
-        self.outputs().iter().cloned().filter_map(Action::of).collect()
-    }
-
     fn forget(&mut self) {
-        self.drain();
+        self.outputs();
         self.outputs.clear();
     }
 
@@ -190,7 +181,7 @@ impl Bench {
     }
 
     fn is_closed(&mut self, connection: Connection) -> bool {
-        self.drain().contains(&Action::Close(connection))
+        self.outputs().contains(&Output::Close(connection))
     }
 
     fn room(&self) -> snapshot::Room {

@@ -1,10 +1,13 @@
 //! The lies of a room's members.
 
 use coordinator::planner::Planner;
-use coordinator::{Action, Connection, Coordinator, Secret, Settings};
+use coordinator::{Connection, Coordinator, Output, Peer, Secret, Settings};
 use fastrand::Rng;
 use proto::control::{Hearing, Hello, LinkFigures, Report, SecondPaths, ToCoordinator, ToNode, Token};
-use proto::{Name, NodeId, PublicKey, Span, Time};
+use proto::meeting::{HostAction, Role, Ticket};
+use proto::message::{CoordinatorMessage, Introduction, Letter, NodeMessage};
+use proto::relay::{Enrolment, FromRelay, Load};
+use proto::{Name, NodeId, PublicKey, Span, Time, Version};
 
 use super::{Liar, PEERS};
 
@@ -38,11 +41,43 @@ impl Liar {
         }
     }
 
+    fn host_action(&mut self, tickets: &[Ticket]) -> HostAction {
+        use HostAction::*;
+        let (id, ticket) =
+            (self.id(), self.rng.choice(tickets).copied().unwrap_or(Ticket(self.below(9) as u64)));
+        // These two would soon leave nobody to lie.
+        let drastic = if self.rng.u8(..8) == 0 { self.pick(&[Remove(id), End]) } else { Unlock };
+        let about_one =
+            [Mute(id), Unmute(id), Promote(id), LowerHand(id), Restore(ticket), Admit(ticket), Deny(ticket)];
+        self.pick(&[&about_one[..], &[MuteAll, UnmuteAll, Lock, Unlock, drastic]].concat())
+    }
+
+    fn relay_load(&mut self) -> FromRelay {
+        let mut load = Load::default();
+        load.rooms = self.below(3) as usize;
+        load.max_rooms = self.below(9) as usize;
+        load.draining = self.number(0) != 0;
+        FromRelay::Load(load)
+    }
+
+    /// Anything that a member may say.
+    fn members_message(&mut self, tickets: &[Ticket]) -> NodeMessage {
+        match self.rng.u8(..20) {
+            0 => NodeMessage::Presence(self.presence()),
+            1 => NodeMessage::Mail(self.list(4, |liar| Letter::new(liar.id(), liar.bytes(60).into()))),
+            2 => NodeMessage::History(self.history()),
+            3 => NodeMessage::Hand(self.rng.bool()),
+            4..6 => NodeMessage::Host(self.host_action(tickets)),
+            6 if self.number(0) != 0 => NodeMessage::Relay(self.relay_load()),
+            6 => NodeMessage::Unknown,
+            _ => ToCoordinator::Report(self.report()).into(),
+        }
+    }
+
     /// Lies to a coordinator so many times, and counts the routes that it sends.
     fn pester(&mut self, planner: Planner, steps: u64) -> usize {
         let (room, secret): (Name, _) = ("room".parse().unwrap(), Secret::from([1; 32]));
-        let token = secret.token(&room, None);
-        let mut settings = Settings::new(secret);
+        let mut settings = Settings::new(secret.clone());
         settings.planner = planner;
         let mut coordinator = Coordinator::new(settings, self.now, Span::ZERO);
         let (mut connections, mut routes) = ([Connection(0); PEERS as usize + 1], 0);
@@ -53,24 +88,71 @@ impl Liar {
             match self.rng.u8(..40) {
                 0..3 => {
                     *connection = Connection(step);
-                    let (key, address) = (PublicKey([site as u8; 32]), ([192, 0, 2, 1], 4433).into());
-                    coordinator.handle_connected(now, *connection, key, address);
+                    // A removal shuts a key out, so each site takes a new one now and then.
+                    let key = PublicKey([(site + 4 * (step / 200) as u16) as u8; 32]);
+                    coordinator.handle_peer(
+                        now,
+                        *connection,
+                        Peer::new(key, ([192, 0, 2, 1], 4433).into(), Version::V2),
+                    );
+                    let role = self.pick(&[
+                        Role::Participant,
+                        Role::Participant,
+                        Role::Host,
+                        Role::Host,
+                        Role::Lobby,
+                    ]);
+                    let token = secret.token_for(
+                        role,
+                        &room,
+                        self.maybe(|liar| now - Time::ORIGIN + liar.span() * 100),
+                        step as u32,
+                    );
+                    let mut introduction = Introduction::default();
+                    introduction.sealing_key = self.sealing_key(NodeId::new(site));
+                    coordinator.handle_node_message(
+                        now,
+                        *connection,
+                        NodeMessage::Introduction(introduction),
+                    );
                     let hello = self.hello(NodeId::new(site), &token);
-                    coordinator.handle_message(now, *connection, ToCoordinator::Hello(hello));
+                    coordinator.handle_node_message(now, *connection, ToCoordinator::Hello(hello).into());
                 }
-                3 if self.rng.bool() => coordinator.handle_message(now, *connection, ToCoordinator::Bye),
+                3 if self.rng.bool() => {
+                    coordinator.handle_node_message(now, *connection, ToCoordinator::Bye.into())
+                }
                 3 => coordinator.handle_disconnected(now, *connection),
                 4..8 => {
                     let packet = vec![0; usize::from(self.below(200) as u16)];
                     coordinator.handle_tunnel(now, *connection, self.id(), packet.into());
                 }
-                _ => coordinator.handle_message(now, *connection, ToCoordinator::Report(self.report())),
+                8 => {
+                    let (relay, token) = (Connection(step), secret.token_for(Role::Relay, &room, None, 0));
+                    let check = FromRelay::Check(0, Token(self.bytes(60)), PublicKey([0; 32]));
+                    coordinator.handle_peer(
+                        now,
+                        relay,
+                        Peer::new(PublicKey([0xff; 32]), ([192, 0, 2, 2], 4433).into(), Version::V2),
+                    );
+                    for message in
+                        [FromRelay::Enrol(Enrolment::new(token, room.clone())), self.relay_load(), check]
+                    {
+                        coordinator.handle_node_message(now, relay, NodeMessage::Relay(message));
+                    }
+                }
+                _ => {
+                    let meeting = coordinator.meeting(&room).unwrap_or_default();
+                    let tickets = Vec::from_iter(
+                        meeting.waiting.iter().chain(&meeting.removed).map(|applicant| applicant.ticket),
+                    );
+                    coordinator.handle_node_message(now, *connection, self.members_message(&tickets));
+                }
             }
             coordinator.handle_timeout(now);
             assert!(coordinator.poll_timeout().is_none_or(|due| due > now), "the coordinator would spin");
             coordinator.snapshot(&room);
-            while let Some(action) = coordinator.poll_action() {
-                if let Action::Send(_, ToNode::Routes(sent)) = action {
+            while let Some(output) = coordinator.poll_output() {
+                if let Output::Send(_, CoordinatorMessage::V1(ToNode::Routes(sent))) = output {
                     routes += sent.speakers.values().filter(|route| route.from.is_some()).count();
                 }
             }
@@ -83,7 +165,7 @@ impl Liar {
 fn no_message_makes_a_coordinator_panic() {
     for (seed, &planner) in (0..24).zip(Planner::ALL.iter().cycle()) {
         let wildness = [0.003, 0.03, 0.3][seed as usize % 3];
-        let routes = Liar { rng: Rng::with_seed(seed), wildness, now: Time::ORIGIN }.pester(planner, 2000);
+        let routes = Liar { rng: Rng::with_seed(seed), wildness, now: Time::ORIGIN }.pester(planner, 4000);
         assert!(routes > 100, "seed {seed} got only {routes} routes out of {planner}");
     }
 }

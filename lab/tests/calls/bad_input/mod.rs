@@ -4,10 +4,15 @@
 
 mod at_coordinator;
 mod at_node;
+mod insider;
 
 use fastrand::Rng;
 use proto::control::{Profile, Silence};
-use proto::{Bitrate, NodeId, Share, Span, Time};
+use proto::history::{History, Partner};
+use proto::message::Presence;
+use proto::{Bitrate, NodeId, SealingKey, Share, Span, Time};
+
+use insider::Insider;
 
 /// Ids usually run from 0 to this.
 const PEERS: u16 = 3;
@@ -65,6 +70,36 @@ impl Liar {
 
     fn silence(&mut self) -> Silence {
         Silence { length: self.span() * 4, own: self.rng.bool() }
+    }
+
+    fn bytes(&mut self, usual: i64) -> Vec<u8> {
+        self.list(usual, |liar| liar.rng.u8(..))
+    }
+
+    /// Usually the member's own. Otherwise none, another's, or one that gives a secret which anybody knows.
+    fn sealing_key(&mut self, id: NodeId) -> Option<SealingKey> {
+        match self.number(2) {
+            2 => Some(Insider(id).sealing_key()),
+            0 => None,
+            1 => Some(SealingKey([0; 32])),
+            _ => Some(Insider(self.id()).sealing_key()),
+        }
+    }
+
+    fn presence(&mut self) -> Presence {
+        let mut presence = Presence::default();
+        presence.muted = self.rng.bool();
+        presence.draining = self.rng.bool();
+        presence
+    }
+
+    fn history(&mut self) -> History {
+        let mut history = History::default();
+        history.speakers =
+            self.list(4, |liar| (liar.id(), Partner(liar.below(400) as u16, liar.below(64) as u8)));
+        history.response_ms = self.maybe(|liar| liar.below(900) as i16);
+        history.longest_share_ms = self.below(600) as u16;
+        history
     }
 
     fn profile(&mut self, id: NodeId) -> Profile {
