@@ -11,11 +11,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use coordinator::runtime::{Inviter, Lifetime, State};
-use proto::control::{
-    Hearing, Hello, LinkFigures, Profile, REPORT_PERIOD, Report, SecondPaths, Silence, ToCoordinator, ToNode,
-};
+use proto::control::{Hearing, Hello, LinkFigures, Profile, REPORT_PERIOD, Report, SecondPaths, Silence};
 use proto::invite::Invite;
-use proto::message::{CoordinatorMessage, Introduction, NodeMessage};
+use proto::message::{CoordinatorMessage, NodeMessage};
 use proto::net::{self, Endpoint, Identity, Purpose, Receiver, Sender};
 use proto::{NodeId, SealingKey, Share, Span};
 use tokio::task::JoinSet;
@@ -132,22 +130,20 @@ struct Node {
 
 impl Node {
     async fn join(endpoint: Endpoint, invite: Invite, number: usize) -> Result<Self> {
-        let connection = endpoint.dial(Purpose::Control, invite.coordinators[0].parse()?, invite.key).await?;
+        let connection = endpoint.dial_coordinator(invite.coordinators[0].parse()?, invite.key).await?;
         let (mut control, mut inbox) = net::open_stream(&connection).await?;
         let hello = Hello {
             token: invite.token,
+            pass: None,
+            sealing_key: Some(SealingKey(Identity::random().public().0)),
             profile: Profile { name: format!("site {number}").parse()?, relay: false, recording: false },
             addresses: Vec::new(),
             former: None,
             max_upload: None,
             second_paths: SecondPaths::default(),
         };
-        let mut introduction = Introduction::default();
-        introduction.sealing_key = Some(SealingKey(Identity::random().public().0));
-        control.write(&NodeMessage::Introduction(introduction)).await?;
-        control.write(&ToCoordinator::Hello(hello).into()).await?;
-        inbox.read().await?;
-        let CoordinatorMessage::V1(ToNode::Welcome(welcome)) = inbox.read().await? else {
+        control.write(&NodeMessage::Hello(hello)).await?;
+        let CoordinatorMessage::Welcome(welcome) = inbox.read().await? else {
             bail!("node {number} was refused")
         };
         let random = fastrand::Rng::with_seed(number as u64);
@@ -160,12 +156,12 @@ impl Node {
         let mut ticks = interval_at(Instant::now() + period.mul_f64(self.random.f64()), period);
         loop {
             tokio::select! {
-                message = self.inbox.read() => if let CoordinatorMessage::V1(ToNode::Routes(routes)) = message? {
+                message = self.inbox.read() => if let CoordinatorMessage::Routes(routes) = message? {
                     self.neighbours = routes.neighbours;
                 },
                 _ = ticks.tick() => {
-                    let report = ToCoordinator::Report(self.report());
-                    self.control.write(&report.into()).await?;
+                    let report = NodeMessage::Report(self.report());
+                    self.control.write(&report).await?;
                 }
             }
         }

@@ -44,7 +44,7 @@ async fn main() -> Result<()> {
                 .await;
         let (level, heard) = (if guest % ROOM == 0 { -25 } else { -80 }, heard.clone());
         tokio::spawn(
-            phone.run(move |_| (vec![0x78; FRAME_BYTES], level), move |_| _ = heard.fetch_add(1, Relaxed)),
+            phone.run(move |_| (vec![0; FRAME_BYTES], level), move |_| _ = heard.fetch_add(1, Relaxed)),
         );
     }
     sleep(SETTLING).await;

@@ -21,7 +21,7 @@ pub(crate) struct Args {
     listen: SocketAddr,
     #[command(flatten)]
     home: Home,
-    /// Keep the default room's invite in this file
+    /// Keep an invite to the room "main" in this file. It never expires
     #[arg(long, env = "TURNWISE_INVITE_FILE", value_name = "FILE")]
     invite_file: Option<PathBuf>,
     /// Serve metrics, the live page and its API on this TCP address; a bare port means loopback
@@ -111,23 +111,31 @@ async fn serve(args: Args) -> anyhow::Result<()> {
 
     // Anything but a terminal may be a log, and an invite is a secret.
     if io::stdout().is_terminal() {
-        let mut greeting =
-            format!("\nTo join the room \"{DEFAULT_ROOM}\":\n\n  turnwise join {}\n\n", server.invite());
-        if let Some(link) = server.link() {
+        let invite = server.invite();
+        let mut greeting = format!("\nTo join the room \"{DEFAULT_ROOM}\":\n\n  turnwise join {invite}\n\n");
+        if let Some(link) = server.inviter().link(&invite) {
             greeting += &format!("or in a browser:\n\n  {link}\n\n");
         }
+        let (terms, logs_json, mut notes) =
+            (crate::invite::terms(&invite), args.logging.is_json(), String::new());
         if warns {
-            greeting +=
-                "Browsers will warn of the self-signed certificate. --acme EMAIL gets a real one.\n\n";
+            notes += "\nBrowsers will warn of the self-signed certificate. --acme EMAIL gets a real one.\n";
         }
         if let Some(address) = server.http_address() {
-            greeting += &format!(
-                "The live page is at http://{address}/. Sign in with any name, and as the password:\n\n"
+            notes += &format!(
+                "\nThe live page is at http://{address}/. Sign in with any name, and as the password:\n\n"
             );
-            greeting += &format!("  the line in {:?}\n\n", directory.join("admin-token"));
+            notes += &format!("  the line in {:?}\n", directory.join("admin-token"));
         }
         // The terminal may be paused.
-        std::thread::spawn(move || io::stdout().write_all(greeting.as_bytes()));
+        std::thread::spawn(move || {
+            io::stdout().write_all(greeting.as_bytes())?;
+            match logs_json {
+                true => tracing::info!("made an invite. {terms}"),
+                false => tell!("{terms} `turnwise invite` makes more."),
+            }
+            writeln!(io::stdout(), "{notes}")
+        });
     }
     server.run(stop).await;
     Ok(())

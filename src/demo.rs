@@ -74,14 +74,15 @@ async fn visit(scenario: &Scenario) -> anyhow::Result<()> {
     config.web = format!("http://localhost:{port}/").parse()?;
     let server = gateway::open(Default::default(), config, State::ephemeral(), socket).await?;
     tell!("Open this in your browser, and say something. A city will repeat it as it heard you:\n");
-    writeln!(io::stdout(), "{}", server.link().unwrap_or_default())?;
-    tell!("\nYou are in {}. Ctrl-C ends the demo.", scenario.sites[0]);
+    let invite = server.invite();
+    writeln!(io::stdout(), "{}", server.inviter().link(&invite).unwrap_or_default())?;
+    tell!("\n{}\nYou are in {}. Ctrl-C ends the demo.", crate::invite::terms(&invite), scenario.sites[0]);
     let announce = |remark| match remark {
         Remark::Repeat(site) => tell!("{} repeats what it heard from you", scenario.sites[site]),
         Remark::Line(site) => tell!("{} speaks", scenario.sites[site]),
         _ => {}
     };
-    let sites = host_visit(scenario, server.invite(), port, stop_signal()?, announce);
+    let sites = host_visit(scenario, invite, port, stop_signal()?, announce);
     tokio::select! {
     outcome = sites => Ok(outcome?),
     () = server.run(std::future::pending()) => Ok(()),

@@ -3,9 +3,11 @@
 use std::io::{self, Write};
 
 use anyhow::Context;
-use coordinator::runtime::{DEFAULT_ROOM, Inviter, Lifetime, State};
-use proto::Name;
+use coordinator::runtime::{DEFAULT_ROOM, InviteTerms, Inviter, Lifetime, State};
+use proto::invite::Invite;
+use proto::limits::SHORT_NAME_BYTES;
 use proto::meeting::Role;
+use proto::{DisplayName, Name, NameError};
 
 use crate::coordinator::Home;
 
@@ -33,9 +35,15 @@ pub(crate) struct Args {
     home: Home,
 }
 
-/// A name that is too long in bytes is shortened, the same way each time.
-fn room(text: &str) -> Result<Name, proto::DisplayNameError> {
-    text.parse().or_else(|_| Ok(text.parse::<proto::DisplayName>()?.short()))
+/// A name that will be shortened is normalized first. Stored invites lead to the rooms that this gave.
+fn room(text: &str) -> Result<Name, NameError> {
+    let as_it_is = text.parse().ok().filter(|name: &Name| name.as_str().len() <= SHORT_NAME_BYTES);
+    as_it_is.map_or_else(|| text.parse::<DisplayName>().map(Name::from), Ok)
+}
+
+/// A sentence or two on what a new invite grants, for standard error.
+pub(crate) fn terms(invite: &Invite) -> InviteTerms {
+    InviteTerms::of(invite).expect("an inviter made it")
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
@@ -54,5 +62,8 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         }
         false => invite.to_string(),
     };
-    Ok(writeln!(io::stdout(), "{line}")?)
+    crate::platform::keep_output_private();
+    writeln!(io::stdout(), "{line}")?;
+    tell!("{}", terms(&invite));
+    Ok(())
 }

@@ -17,7 +17,7 @@ pub(crate) struct Args {
     /// The invite, or a link that holds it
     #[arg(env = "TURNWISE_INVITE", hide_env_values = true, required_unless_present = "invite_file")]
     invite: Option<String>,
-    /// Read the invite from this file, where other users of the machine cannot see it
+    /// Read the invite from this file
     #[arg(long, env = "TURNWISE_INVITE_FILE", value_name = "FILE")]
     invite_file: Option<PathBuf>,
     /// The name that others see [default: your login name, or a relay's host name]

@@ -23,6 +23,8 @@ mod plan;
 mod platform;
 mod relay;
 mod same_file;
+#[cfg(unix)]
+mod secret_arguments;
 mod signal;
 mod terminal;
 mod threads;
@@ -31,7 +33,7 @@ use std::io::Write;
 use std::process::ExitCode;
 use std::{io, panic};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// Self-hosted voice conferencing for people who are far apart.
 #[derive(Parser)]
@@ -72,7 +74,11 @@ enum Command {
 fn main() -> ExitCode {
     report_panics_on_a_plain_terminal();
     platform::sharpen_timers();
-    let command = Cli::parse().command;
+    let mut cli = Cli::command();
+    let matches = cli.get_matches_mut();
+    #[cfg(unix)]
+    secret_arguments::move_to_environment(&cli, &matches);
+    let command = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command;
     let logs_json = match &command {
         Command::Coordinator(args) => args.logging.is_json(),
         Command::Node(args) => args.logging.is_json(),

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use node::runtime::{Call, CallConfig, Error, Remote, SharedSocket, serve_node_metrics};
 use node::summary::Summary;
-use node::{Equalize, Input, Playout, RateControl, Repair, Request, Sealing, SecondPath, Settings, Snapshot};
+use node::{Equalize, Input, Playout, RateControl, Repair, Request, SecondPath, Settings, Snapshot};
 use proto::Bitrate;
 use proto::control::Profile;
 use proto::meeting::Dismissal;
@@ -39,8 +39,8 @@ pub(crate) struct Args {
     /// Leave when the input file or pipe ends
     #[arg(long, env = "TURNWISE_LEAVE_AT_END", value_parser = clap::builder::FalseyValueParser::new())]
     leave_at_end: bool,
-    /// Send no speech that a server could read. Those who cannot encrypt end to end then do not hear you
-    #[arg(long, env = "TURNWISE_REQUIRE_E2EE", value_parser = clap::builder::FalseyValueParser::new())]
+    /// Changes nothing: every call is encrypted end to end
+    #[arg(long, hide = true)]
     require_e2ee: bool,
     /// Write log lines, even where there is a terminal to show the call on
     #[arg(long, env = "TURNWISE_PLAIN", value_parser = clap::builder::FalseyValueParser::new())]
@@ -122,7 +122,7 @@ async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<
     let stop = stop_signal()?;
     (config.record, config.trace, config.leave_at_end) = (args.record, args.network.trace, args.leave_at_end);
     let me = Profile { recording: config.record.is_some(), ..config.settings.profile.clone() };
-    let call = Call::with_config(config)?;
+    let mut call = Call::with_config(config)?;
     if let Some(address) = args.network.http {
         let address = serve_node_metrics(address, call.snapshots())?;
         crate::health::announce(address);
@@ -131,7 +131,7 @@ async fn take_part(args: Args, log_buffer: Option<LogBuffer>) -> anyhow::Result<
     leave_at(stop, call.remote());
     leave_at(hangup_signal()?, call.remote());
     let summary = (!args.relay_only).then(|| tokio::spawn(summarize(call.snapshots())));
-    let screen = log_buffer.map(|log_buffer| Screen::open(me, &call, log_buffer)).transpose();
+    let screen = log_buffer.map(|log_buffer| Screen::open(me, &mut call, log_buffer)).transpose();
     let screen = screen.context("cannot take the terminal over; --plain does without")?;
     let outcome = call.run().await.inspect(|_| tracing::info!("hung up"));
     drop(screen);
@@ -177,7 +177,6 @@ impl Args {
     fn settings(&self) -> Settings {
         let mut settings = Settings::named(self.joining.name(self.relay_only));
         settings.profile.relay = self.relay_only;
-        settings.sealing = if self.require_e2ee { Sealing::Required } else { Sealing::Preferred };
         settings.input = if self.relay_only { Input::Line } else { self.sound.input() };
         settings.chimes = self.sound.chimes();
         settings.max_upload = self.network.max_upload.map(Bitrate::kbps);

@@ -7,13 +7,21 @@ use etcetera::BaseStrategy;
 /// A folder for the user's own state: under `XDG_STATE_HOME`, `~/.local/state`, or on Windows `%LOCALAPPDATA%`.
 pub(crate) fn state_dir(name: &str) -> Option<PathBuf> {
     let folders = etcetera::choose_base_strategy().ok()?;
-    // The first release used the same place on every system.
-    let released = Some(folders.home_dir().join(".local/state").join(name)).filter(|folder| folder.exists());
+    // On Windows too, a key that is already in this folder must be found.
+    let in_use = Some(folders.home_dir().join(".local/state").join(name)).filter(|folder| folder.exists());
     folders
         .state_dir()
         .map(|state| state.join(name))
-        .or(released)
+        .or(in_use)
         .or_else(|| Some(folders.cache_dir().join(name)))
+}
+
+/// If standard output has been sent to a file, shuts the machine's other users out of that file.
+pub(crate) fn keep_output_private() {
+    #[cfg(unix)]
+    if let Ok(output) = std::os::fd::AsFd::as_fd(&std::io::stdout()).try_clone_to_owned() {
+        audio::owner_only::restrict(&output.into()).ok();
+    }
 }
 
 /// Whether this is a job started with `&`, which is stopped as soon as it touches the terminal's mode.

@@ -56,7 +56,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 async fn serve(args: Args) -> anyhow::Result<()> {
-    let mut config = RelayConfig::new(args.joining.invite()?, args.joining.name(true).short());
+    let mut config = RelayConfig::new(args.joining.invite()?, args.joining.name(true).into());
     (config.max_rooms, config.max_guests, config.drain_timeout) =
         (args.max_rooms, args.max_guests, args.drain_timeout);
     let (stop, socket) = (stop_signal()?, proto::net::bind(args.listen)?);

@@ -6,7 +6,6 @@ mod system {
     mod admin;
     mod bad_input;
     mod call;
-    mod cleanup;
     mod coordinator;
     mod demo;
     #[cfg(all(feature = "devices", target_os = "linux"))]
@@ -24,9 +23,10 @@ mod system {
     mod meeting;
     mod nat;
     mod plan;
+    #[cfg(unix)]
+    mod privacy;
     mod redis;
     mod relay;
-    mod released;
     mod report;
     mod restarts;
     mod roaming;

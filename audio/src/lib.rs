@@ -16,6 +16,7 @@ mod device;
 mod file;
 mod io;
 pub mod opus;
+pub mod owner_only;
 mod resample;
 mod stream;
 pub mod wav;

@@ -1,6 +1,9 @@
 //! A WAV file that can be written at any position, and is whole after every write.
 //!
 //! A recording needs both: a latecomer's track starts hours in, and a killed process finishes nothing.
+//!
+//! WAV counts bytes in 32 bits, which hold 12 hours. A longer file becomes RF64 (EBU Tech 3306), whose sizes take the
+//! place that a `JUNK` chunk has kept for them.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
@@ -8,9 +11,7 @@ use std::path::{Path, PathBuf};
 
 use proto::audio::{SAMPLE_RATE, to_pcm};
 
-const HEADER_BYTES: u32 = 44;
-/// The format counts bytes in 32 bits.
-const MOST_SAMPLES: u64 = (u32::MAX - HEADER_BYTES) as u64 / 2;
+const HEADER_BYTES: u64 = 80;
 
 /// 16-bit 48 kHz mono.
 pub struct Wav {
@@ -33,15 +34,11 @@ impl Wav {
     }
 
     fn try_write_at(&mut self, position: u64, samples: &[f32]) -> io::Result<()> {
-        let end = position + samples.len() as u64;
-        if end > MOST_SAMPLES {
-            return Err(io::Error::other("a WAV file holds no more than 12 hours"));
-        }
-        self.samples = self.samples.max(end);
-        self.file.seek(SeekFrom::Start(u64::from(HEADER_BYTES) + 2 * position))?;
+        self.samples = self.samples.max(position + samples.len() as u64);
+        self.file.seek(SeekFrom::Start(HEADER_BYTES + 2 * position))?;
         self.file.write_all(&pcm_bytes(samples))?;
         self.file.rewind()?;
-        self.file.write_all(&header(2 * self.samples as u32))
+        self.file.write_all(&header(self.samples))
     }
 }
 
@@ -55,19 +52,30 @@ pub fn cannot_write(path: &Path, cause: io::Error) -> io::Error {
     io::Error::new(cause.kind(), format!("cannot write {path:?}: {cause}; choose another place"))
 }
 
-fn header(data_bytes: u32) -> Vec<u8> {
+fn header(samples: u64) -> Vec<u8> {
+    let (file_bytes, data_bytes) = (HEADER_BYTES - 8 + 2 * samples, 2 * samples);
+    let (format, sizes_chunk, long_sizes, short_sizes) = match u32::try_from(file_bytes) {
+        Ok(file_bytes) => (b"RIFF", b"JUNK", [0; 3], [file_bytes, data_bytes as u32]),
+        Err(_) => (b"RF64", b"ds64", [file_bytes, data_bytes, samples], [u32::MAX; 2]),
+    };
+    let (sizes_chunk_bytes, no_table) = (28_u32.to_le_bytes(), [0; 4]);
     let pcm_mono: &[u8] = b"\x10\0\0\0\x01\0\x01\0";
     let two_bytes_of_16_bits: &[u8] = b"\x02\0\x10\0";
     [
-        b"RIFF",
-        &(HEADER_BYTES - 8 + data_bytes).to_le_bytes()[..],
-        b"WAVEfmt ",
+        format,
+        &short_sizes[0].to_le_bytes()[..],
+        b"WAVE",
+        sizes_chunk,
+        &sizes_chunk_bytes,
+        long_sizes.map(u64::to_le_bytes).as_flattened(),
+        &no_table,
+        b"fmt ",
         pcm_mono,
         &SAMPLE_RATE.to_le_bytes(),
         &(2 * SAMPLE_RATE).to_le_bytes(),
         two_bytes_of_16_bits,
         b"data",
-        &data_bytes.to_le_bytes(),
+        &short_sizes[1].to_le_bytes(),
     ]
     .concat()
 }
@@ -87,8 +95,26 @@ mod tests {
         wav.write_at(2, &[0.5, 0.5]).unwrap();
         assert_eq!(read(), [0, 0, 16384, 16384]);
         wav.write_at(1, &[-1.0]).unwrap();
-        assert!(wav.write_at(MOST_SAMPLES, &[0.0]).unwrap_err().to_string().contains("12 hours"));
         assert_eq!(read(), [0, -32768, 16384, 16384]);
         assert_eq!(hound::WavReader::open(&path).unwrap().spec().sample_rate, SAMPLE_RATE);
+    }
+
+    /// The silence is a hole in the file, and takes no space.
+    #[cfg(unix)]
+    #[test]
+    fn past_twelve_hours_the_file_becomes_rf64_and_keeps_its_start() {
+        let (file, path) = tempfile::NamedTempFile::new().unwrap().into_parts();
+        let (mut wav, day) =
+            (Wav::new(file, path.to_path_buf()).unwrap(), 24 * 3600 * u64::from(SAMPLE_RATE));
+        wav.write_at(0, &[0.5; 960]).unwrap();
+        wav.write_at(day - 1, &[0.5]).unwrap();
+        let mut head = [0; 44];
+        io::Read::read_exact(&mut File::open(&path).unwrap(), &mut head).unwrap();
+        let sizes = [path.metadata().unwrap().len() - 8, 2 * day, day].map(u64::to_le_bytes);
+        assert_eq!(
+            (&head[..4], &head[12..16], &head[20..]),
+            (&b"RF64"[..], &b"ds64"[..], sizes.as_flattened())
+        );
+        assert_eq!(crate::AudioFile::open(&path).unwrap().next_block().unwrap(), Some([0.5; 480]));
     }
 }

@@ -8,19 +8,22 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use anyhow::{Context, Result, bail};
 use node::runtime::{Call, CallConfig, SharedSocket};
 use node::{Delivery, EncodedFrame, Event, Sealing, Settings};
-use proto::NodeId;
-use proto::control::{Member, ToCoordinator, ToNode, Token, Welcome};
+use proto::control::{Member, Token, Welcome};
 use proto::invite::Invite;
 use proto::limits::LINKS;
 use proto::message::{CoordinatorMessage, NodeMessage};
 use proto::net::{self, Endpoint, Identity, Purpose, Sender};
 use proto::plan::{Route, Routes};
 use proto::relay::ToRelay;
+use proto::{NodeId, SealingKey};
 
 use crate::support::{Process, turnwise};
 use crate::{Contender, FRAME_BYTES, LOOPBACK, Room};
 
 const RELAY: NodeId = NodeId::new(0);
+
+/// The first byte of a sealed frame.
+const SEALED: u8 = 0x18;
 
 type Seats = Vec<(Member, Sender<CoordinatorMessage>)>;
 
@@ -42,7 +45,9 @@ fn fill(invite: Invite) -> Result<Room> {
     let (heard, mut remotes) = (Arc::<AtomicUsize>::default(), Vec::new());
     for site in 1..=LINKS {
         let mut config = CallConfig::new(invite.clone(), Settings::new(site.to_string().parse()?));
-        (config.settings.delivery, config.settings.sealing) = (Delivery::Frames, Sealing::Off);
+        // The load's frames only look sealed, so that its nodes need no keys and they have the others' size.
+        config.settings.sealing = Sealing::Remote(SealingKey([site as u8; 32]));
+        config.settings.delivery = Delivery::Frames;
         (config.socket, config.tcp_fallback) = (Some(SharedSocket::bind(LOOPBACK.parse()?)?), false);
         let (mut call, heard) = (Call::with_config(config)?, heard.clone());
         call.on_event(move |event| {
@@ -51,7 +56,7 @@ fn fill(invite: Invite) -> Result<Room> {
         remotes.push(call.remote());
         tokio::spawn(call.run());
     }
-    let frame = |index| EncodedFrame::new(index, -25.0, vec![0x78; FRAME_BYTES].into());
+    let frame = |index| EncodedFrame::new(index, -25.0, vec![SEALED; FRAME_BYTES].into());
     Ok(Room { say: Box::new(move |speaker, index| remotes[speaker].send_frame(frame(index))), heard })
 }
 
@@ -70,9 +75,7 @@ async fn dictate_stars(endpoint: Endpoint, rooms: usize) -> Result<()> {
             }
             streams.push(sender);
         } else {
-            let NodeMessage::V1(ToCoordinator::Hello(hello)) = receiver.read().await? else {
-                bail!("no hello")
-            };
+            let NodeMessage::Hello(hello) = receiver.read().await? else { bail!("no hello") };
             let (id, key) = (
                 NodeId::new(hello.profile.name.as_str().parse()?),
                 net::peer_key(&connection).context("no key")?,
@@ -82,7 +85,10 @@ async fn dictate_stars(endpoint: Endpoint, rooms: usize) -> Result<()> {
                 Member {
                     id,
                     key,
+                    sealing_key: hello.sealing_key,
                     profile: hello.profile,
+                    presence: Default::default(),
+                    transport: Default::default(),
                     address: connection.remote_address(),
                     claimed: Vec::new(),
                 },
@@ -120,9 +126,9 @@ async fn dictate_a_star(room: &mut Seats) -> Result<()> {
         let speakers = sites().map(|speaker| (speaker, route(speaker))).collect();
         let welcome =
             Welcome { room: "bench".parse()?, id: *id, pass: Token(Vec::new()), roster: roster.clone() };
-        stream.write(&ToNode::Welcome(welcome).into()).await?;
+        stream.write(&CoordinatorMessage::Welcome(welcome)).await?;
         stream
-            .write(&ToNode::Routes(Routes { number: 1, neighbours, speakers, narrowest: None }).into())
+            .write(&CoordinatorMessage::Routes(Routes { number: 1, neighbours, speakers, narrowest: None }))
             .await?;
     }
     Ok(())

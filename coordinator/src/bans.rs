@@ -14,7 +14,7 @@ use crate::token::Ban;
 pub(crate) struct Removal {
     /// In ms since the Unix epoch, and 0 if it is not known.
     pub at_ms: i64,
-    /// The room and who was removed. The first release kept neither.
+    /// The room and who was removed. A ban that has no record has neither.
     pub room: Option<Name>,
     pub name: Option<Name>,
     pub key: Ban,

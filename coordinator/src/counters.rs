@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use proto::control::Refusal;
+use proto::meeting::Dismissal;
 
 /// The one reason that is no [`Refusal`], since it comes before the handshake.
 pub(crate) const TOO_MANY_CONNECTIONS: &str = "too_many_connections";
@@ -53,9 +54,10 @@ pub(crate) fn reason(refusal: &Refusal) -> &'static str {
         Refusal::RoomFull => "room_full",
         Refusal::TooManyJoins => "too_many_joins",
         Refusal::TooManyRooms => "too_many_rooms",
-        Refusal::Removed => "removed",
-        Refusal::RoomClosed => "room_closed",
-        Refusal::Misbehaved => "misbehaved",
+        Refusal::Removed | Refusal::ByHost(Dismissal::Removed | Dismissal::Denied) => "removed",
+        Refusal::RoomClosed | Refusal::ByHost(_) => "room_closed",
         Refusal::Elsewhere => "elsewhere",
+        Refusal::CannotSeal => "cannot_seal",
+        _ => "misbehaved",
     }
 }

@@ -3,7 +3,6 @@
 //! [`Coordinator`] is the logic, with no I/O and no clock. [`runtime`] puts it on a network.
 
 mod bans;
-mod compat;
 mod counters;
 mod machine;
 mod meeting_policy;
@@ -15,7 +14,6 @@ pub mod runtime;
 pub mod snapshot;
 mod token;
 
-pub use compat::Action;
 pub use machine::{Coordinator, Settings};
 pub use outbox::{Connection, Notice, Output};
 pub use room::Peer;

@@ -1,18 +1,25 @@
-//! Hosts' decisions for each meeting. They are stored, since nodes cannot be trusted to report them.
+//! What each meeting must remember: its hosts' decisions, and who is in it. These are stored, since nodes cannot be
+//! trusted to report them.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use proto::control::Refusal;
 use proto::limits::ROOM_SIZE;
-use proto::meeting::{Applicant, Role};
+use proto::meeting::{Applicant, Dismissal, Role};
 use proto::{Name, Span, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::token::Ban;
+use crate::token::{Ban, Grant};
 
 /// How long a meeting whose members have all been cut off binds newcomers: enough for the members to be back.
 const GRACE: Span = Span::secs(30);
 /// How long it waits for members whose call has gone on without a coordinator.
 pub(crate) const KEPT: Span = Span::secs(24 * 3600);
+/// How long somebody may be away from a meeting that goes on, and still return to it once their invite has ended.
+const RETURN_WITHIN: Span = Span::secs(3600);
+/// The most attendees that are remembered. Those who left first are forgotten first.
+const ATTENDEES: usize = 2 * ROOM_SIZE;
 /// The most people that one list holds. Past that, it forgets one for each that it takes.
 const PEOPLE: usize = 10 * ROOM_SIZE;
 
@@ -31,13 +38,27 @@ pub(crate) struct Policy {
     pub unmuted: BTreeSet<Ban>,
     pub hands: Vec<Ban>,
     pub removed: Vec<(Ban, Name)>,
+    /// Those whose invites end, and who are in the meeting or have lately left it.
+    pub attendees: Vec<Attendee>,
 }
 
-/// What becomes of somebody who knocks.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Attendee {
+    person: Ban,
+    /// When they left, since the Unix epoch.
+    left: Option<Span>,
+}
+
+impl Attendee {
+    fn may_return(&self, wall: Span) -> bool {
+        self.left.is_none_or(|left| wall - left <= RETURN_WITHIN)
+    }
+}
+
+/// What becomes of somebody who knocks, and is not refused.
 pub(crate) enum Entry {
     Open,
     Lobby,
-    Locked,
 }
 
 impl Policy {
@@ -50,13 +71,25 @@ impl Policy {
             || self.all_muted && !self.is_host(person, role) && !self.unmuted.contains(&person)
     }
 
-    pub(crate) fn entry(&self, person: Ban, role: Role) -> Entry {
+    pub(crate) fn entry(&self, person: Ban, grant: &Grant, wall: Span) -> Result<Entry, Refusal> {
+        let is_returning =
+            || self.attendees.iter().any(|each| each.person == person && each.may_return(wall));
         match &self.lock {
-            _ if self.is_host(person, role) || role == Role::Relay => Entry::Open,
-            Some(insiders) if !insiders.contains(&person) => Entry::Locked,
-            _ if role == Role::Lobby && !self.admitted.contains(&person) => Entry::Lobby,
-            _ => Entry::Open,
+            _ if grant.has_ended(wall) && !is_returning() => Err(Refusal::Expired),
+            _ if self.is_host(person, grant.role) || grant.role == Role::Relay => Ok(Entry::Open),
+            Some(insiders) if !insiders.contains(&person) => Err(Refusal::ByHost(Dismissal::Locked)),
+            _ if grant.role == Role::Lobby && !self.admitted.contains(&person) => Ok(Entry::Lobby),
+            _ => Ok(Entry::Open),
         }
+    }
+
+    /// Takes those in the room whose invites end. Any other attendee has left by now.
+    pub(crate) fn note_attendance(&mut self, present: BTreeSet<Ban>, wall: Span) {
+        self.attendees.retain(|each| !present.contains(&each.person) && each.may_return(wall));
+        self.attendees.iter_mut().for_each(|each| _ = each.left.get_or_insert(wall));
+        self.attendees.sort_by_key(|each| Reverse(each.left));
+        self.attendees.splice(..0, present.into_iter().map(|person| Attendee { person, left: None }));
+        self.attendees.truncate(ATTENDEES);
     }
 
     pub(crate) fn set_muted(&mut self, person: Ban, muted: bool) {

@@ -3,8 +3,7 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use proto::control::{Refusal, ToNode};
-use proto::meeting::Dismissal;
+use proto::control::Refusal;
 use proto::message::CoordinatorMessage;
 use proto::{Name, NodeId};
 use serde::Serialize;
@@ -34,7 +33,7 @@ pub enum Output {
     Close(Connection),
     /// Tell the operator's own service, if there is one.
     Notify(Notice),
-    /// A host has changed something that should outlast a restart.
+    /// A ban or a meeting has changed, and that should outlast a restart.
     Save,
 }
 
@@ -71,28 +70,23 @@ pub(crate) struct Outbox {
 }
 
 impl Outbox {
-    pub(crate) fn send(&mut self, connection: Connection, message: impl Into<CoordinatorMessage>) {
-        self.actions.push_back(Output::Send(connection, message.into()));
+    pub(crate) fn send(&mut self, connection: Connection, message: CoordinatorMessage) {
+        self.actions.push_back(Output::Send(connection, message));
     }
 
     pub(crate) fn notify(&mut self, notice: Notice) {
         self.actions.push_back(Output::Notify(notice));
     }
 
-    /// Gives the reason for a refusal that is about to follow. Protocol 1 has no such message, and skips it.
-    pub(crate) fn dismiss(&mut self, connection: Connection, why: Dismissal) {
-        self.send(connection, CoordinatorMessage::Dismissed(why));
-    }
-
     /// Tells a relay that its work in a room is done. That is no refusal, and is not counted as one.
     pub(crate) fn release(&mut self, connection: Connection) {
-        self.send(connection, ToNode::Refused(Refusal::RoomClosed));
+        self.send(connection, CoordinatorMessage::Refused(Refusal::RoomClosed));
     }
 
     pub(crate) fn close(&mut self, connection: Connection, why: Option<Refusal>) {
         if let Some(refusal) = why {
             self.counters.count(&refusal);
-            self.send(connection, ToNode::Refused(refusal));
+            self.send(connection, CoordinatorMessage::Refused(refusal));
         }
         self.actions.push_back(Output::Close(connection));
         self.closed.push(connection);

@@ -8,7 +8,7 @@ use proto::{Name, Time};
 use serde::Serialize;
 
 use crate::outbox::Connection;
-use crate::token::Ban;
+use crate::token::Grant;
 
 /// The most relays that one coordinator keeps.
 const RELAYS: usize = 1000;
@@ -24,9 +24,9 @@ pub(crate) struct Relay {
     pub gateway: Option<String>,
     #[serde(flatten)]
     pub load: Load,
-    /// What would withdraw the invite that it enrolled by.
+    /// That of the invite that it enrolled by.
     #[serde(skip)]
-    pub invite: Ban,
+    pub grant: Grant,
 }
 
 #[derive(Default)]

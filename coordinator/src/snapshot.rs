@@ -24,7 +24,7 @@ impl Headcount {
     pub(crate) fn of(room: &room::Room) -> Self {
         let relays = room.present().filter(|seat| seat.member.profile.relay).count();
         let over_tcp =
-            room.present().filter(|seat| seat.details.transport == proto::message::Transport::Tcp).count();
+            room.present().filter(|seat| seat.member.transport == proto::message::Transport::Tcp).count();
         Self { participants: room.present().count() - relays, relays, over_tcp }
     }
 }

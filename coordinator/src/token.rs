@@ -1,7 +1,8 @@
 //! Admission tokens: claims, and their HMAC under the coordinator's secret.
 //!
 //! An *invite's* token works for whoever holds it. A *pass* is given on admission and works for one key
-//! only, so that a call can find its coordinator again after the invite has expired.
+//! only, even after its invite has been withdrawn. It ends when that invite does. Past its end, it is good only for
+//! returning to the meeting that its holder is in, which is for the meeting's policy to judge.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -14,8 +15,6 @@ use ring::digest::{SHA256, digest};
 use ring::hmac::{self, HMAC_SHA256};
 use serde::{Deserialize, Serialize};
 
-/// Longer than a relay is likely to stay on one connection. Each admission renews it.
-const PASS_LIFE: Span = Span::secs(365 * 24 * 3600);
 const RELAY_TOKEN_LIFE: Span = Span::secs(60);
 /// The length of an HMAC-SHA-256.
 const TAG_BYTES: usize = 32;
@@ -35,6 +34,15 @@ pub(crate) struct Grant {
     pub(crate) role: Role,
     /// What would withdraw the invite by which the holder first came.
     pub(crate) invite: Ban,
+    /// When that invite ends, since the Unix epoch.
+    pub(crate) ends: Option<Span>,
+}
+
+impl Grant {
+    /// Only a pass gives a grant that has.
+    pub(crate) fn has_ended(&self, wall: Span) -> bool {
+        self.ends.is_some_and(|ends| ends <= wall)
+    }
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,6 +53,7 @@ struct Claims {
     expires: Option<Span>,
 }
 
+/// Stored invites and passes hold a variant's position and its fields in order, so neither may change.
 #[derive(Serialize, Deserialize)]
 enum Holder {
     Anybody {
@@ -54,7 +63,7 @@ enum Holder {
         key: PublicKey,
         invite: Ban,
     },
-    /// The same for any role but a participant's. The first release cannot read these, and so lets nobody in by them.
+    /// The same two for any role but a participant's.
     AnybodyAs {
         serial: u32,
         role: Role,
@@ -64,9 +73,10 @@ enum Holder {
         invite: Ban,
         role: Role,
     },
-    /// The regional relay that enrolled by this invite, under any key.
+    /// The regional relay that enrolled by this invite, under any key. Nobody stores these.
     Relay {
         invite: Ban,
+        invite_ends: Option<Span>,
     },
 }
 
@@ -90,23 +100,23 @@ impl Secret {
     }
 
     /// What lets a regional relay into one room, for as long as a join may take.
-    pub(crate) fn relay_token(&self, room: &Name, invite: Ban, wall: Span) -> Token {
+    pub(crate) fn relay_token(&self, room: &Name, enrolment: &Grant, wall: Span) -> Token {
         self.sign(&Claims {
-            holder: Holder::Relay { invite },
+            holder: Holder::Relay { invite: enrolment.invite, invite_ends: enrolment.ends },
             room: room.clone(),
             expires: Some(wall + RELAY_TOKEN_LIFE),
         })
     }
 
-    pub(crate) fn pass(&self, grant: &Grant, key: PublicKey, wall: Span) -> Token {
+    pub(crate) fn pass(&self, grant: &Grant, key: PublicKey) -> Token {
         let holder = match grant.role {
             Role::Participant => Holder::Only { key, invite: grant.invite },
             role => Holder::OnlyAs { key, invite: grant.invite, role },
         };
-        self.sign(&Claims { holder, room: grant.room.clone(), expires: Some(wall + PASS_LIFE) })
+        self.sign(&Claims { holder, room: grant.room.clone(), expires: grant.ends })
     }
 
-    /// Judges a token shown by the holder of `key`.
+    /// Judges a token shown by the holder of `key`. A pass is not refused here for having ended.
     pub(crate) fn check(
         &self,
         token: &Token,
@@ -118,23 +128,21 @@ impl Secret {
         if bans.contains(&Ban::of_key(&room, key)) {
             return Err(Refusal::Removed);
         }
-        if expires.is_some_and(|expires| expires <= wall) {
-            return Err(Refusal::Expired);
-        }
         let itself = Ban::of_invite(token);
-        let (owner, invite, role) = match holder {
-            Holder::Anybody { .. } => (None, itself, Role::Participant),
-            Holder::AnybodyAs { role, .. } => (None, itself, role),
-            Holder::Only { key, invite } => (Some(key), invite, Role::Participant),
-            Holder::OnlyAs { key, invite, role } => (Some(key), invite, role),
-            Holder::Relay { invite } => (None, invite, Role::Relay),
+        let (owner, invite, role, ends) = match holder {
+            Holder::Anybody { .. } => (None, itself, Role::Participant, expires),
+            Holder::AnybodyAs { role, .. } => (None, itself, role, expires),
+            Holder::Only { key, invite } => (Some(key), invite, Role::Participant, expires),
+            Holder::OnlyAs { key, invite, role } => (Some(key), invite, role, expires),
+            Holder::Relay { invite, invite_ends } => (None, invite, Role::Relay, invite_ends),
         };
         match owner {
+            None if expires.is_some_and(|expires| expires <= wall) => Err(Refusal::Expired),
             _ if (owner.is_none() || role == Role::Relay) && bans.contains(&invite) => {
                 Err(Refusal::Withdrawn)
             }
             Some(owner) if owner != key => Err(Refusal::Invalid),
-            _ => Ok(Grant { room, role, invite }),
+            _ => Ok(Grant { room, role, invite, ends }),
         }
     }
 
@@ -148,6 +156,15 @@ impl Secret {
         let (claims, tag) = token.0.split_last_chunk::<TAG_BYTES>()?;
         hmac::verify(&self.0, claims, tag).ok()?;
         decode(claims).ok()
+    }
+}
+
+/// The role and the end that an invite's token states, whoever signed it.
+pub(crate) fn stated_role_and_end(token: &Token) -> Option<(Role, Option<Span>)> {
+    match decode(token.0.split_last_chunk::<TAG_BYTES>()?.0).ok()? {
+        Claims { holder: Holder::Anybody { .. }, expires, .. } => Some((Role::Participant, expires)),
+        Claims { holder: Holder::AnybodyAs { role, .. }, expires, .. } => Some((role, expires)),
+        _ => None,
     }
 }
 

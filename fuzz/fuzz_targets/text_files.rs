@@ -115,7 +115,9 @@ fn read(reader: u8, content: &[u8], folder: &Path) {
                 text.parse::<Lifetime>(),
                 text.split_once(' ').map(|(url, key)| Webhook::new(url, key)),
             );
-            text.parse::<DisplayName>().iter().for_each(|name| _ = name.short().skeleton());
+            text.parse::<DisplayName>()
+                .into_iter()
+                .for_each(|name| _ = proto::Name::from(name).short().skeleton());
             text.parse::<ChatText>()
                 .iter()
                 .for_each(|chat| assert!(!chat.as_str().contains(char::is_control)));

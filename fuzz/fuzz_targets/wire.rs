@@ -16,16 +16,14 @@ use insider::{Insider, key_note, sealed_speech};
 use libfuzzer_sys::fuzz_target;
 use node::{Node, Output, Path, Playout, Session};
 use proto::audio::BLOCK;
-use proto::control::{
-    Hello, LinkFigures, Member, Profile, Report, SecondPaths, ToCoordinator, ToNode, Token, Welcome,
-};
+use proto::control::{Hello, LinkFigures, Member, Profile, Report, SecondPaths, Token, Welcome};
 use proto::meeting::Role;
-use proto::message::{CoordinatorMessage, Introduction, Letter, MemberDetails, Message, NodeMessage};
+use proto::message::{CoordinatorMessage, Letter, Message, NodeMessage};
 use proto::net::tunnel;
 use proto::packet::Packet;
 use proto::plan::{Route, Routes};
 use proto::relay::FromRelay;
-use proto::{Name, NodeId, PublicKey, Span, Time, Version};
+use proto::{Name, NodeId, PublicKey, Span, Time};
 
 /// The first three are those in `proto/src/golden.txt`, so that its messages fit the call.
 const IDS: [NodeId; 4] = [NodeId::new(0x0a01), NodeId::new(0x0b02), NodeId::new(0x0c03), NodeId::new(0x0d04)];
@@ -63,12 +61,6 @@ fn steps(mut input: &[u8]) -> impl Iterator<Item = Step<'_>> {
     std::iter::from_fn(next).take(STEPS)
 }
 
-fn introduction(peer: usize) -> Introduction {
-    let mut introduction = Introduction::default();
-    introduction.sealing_key = Some(Insider(IDS[peer]).sealing_key());
-    introduction
-}
-
 fn room() -> Name {
     "main".parse().unwrap()
 }
@@ -77,6 +69,9 @@ fn member(peer: usize) -> Member {
     Member {
         id: IDS[peer],
         key: PublicKey([peer as u8; 32]),
+        sealing_key: Some(Insider(IDS[peer]).sealing_key()),
+        presence: Default::default(),
+        transport: Default::default(),
         profile: Profile { name: format!("site-{peer}").parse().unwrap(), relay: false, recording: false },
         address: SocketAddr::from(([192, 0, 2, peer as u8], 7401)),
         claimed: Vec::new(),
@@ -88,25 +83,16 @@ fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
     let mut now = Time::ORIGIN + START;
     let mut settings = node::Settings::new(member(3).profile.name);
     settings.playout = playout;
-    let mut node = Node::new(settings, Token(Vec::new()), now);
-    node.seed_keys(&[1; 32]);
-    node.handle_session(now, Session::new(Version::V2));
-    let Some(Output::Control(NodeMessage::Introduction(own))) = node.poll_output() else {
-        panic!("no hello")
-    };
+    let mut node = Node::new(settings, Token(Vec::new()), [1; 32], now);
+    node.handle_session(now, Session::default());
+    let Some(Output::Control(NodeMessage::Hello(own))) = node.poll_output() else { panic!("no hello") };
     let mail = |peer: usize, note: &[u8]| {
         let body = Insider(IDS[peer]).letter(own.sealing_key.unwrap(), note);
         CoordinatorMessage::Mail(vec![Letter::new(IDS[peer], body.into())])
     };
-    let details = |peer| {
-        let mut details = MemberDetails::new(member(peer).key, Version::V2);
-        details.introduction = introduction(peer);
-        details
-    };
-    node.handle_message(now, CoordinatorMessage::Details((0..3).map(details).collect()));
     let roster = (0..4).map(member).collect();
     let welcome = Welcome { room: room(), id: IDS[3], pass: Token(Vec::new()), roster };
-    node.handle_message(now, ToNode::Welcome(welcome).into());
+    node.handle_message(now, CoordinatorMessage::Welcome(welcome));
     let route =
         |peer: usize| Route { from: Some(IDS[peer]), to: vec![IDS[(peer + 1) % 3]], ..Route::default() };
     let routes = Routes {
@@ -114,11 +100,11 @@ fn feed_node<'a>(playout: Playout, steps: impl Iterator<Item = Step<'a>>) {
         speakers: (0..3).map(|peer| (IDS[peer], route(peer))).collect(),
         ..Routes::default()
     };
-    node.handle_message(now, ToNode::Routes(routes).into());
+    node.handle_message(now, CoordinatorMessage::Routes(routes));
     (0..3).for_each(|peer| node.handle_message(now, mail(peer, &key_note(0))));
 
     for Step { way, peer, pause, message } in steps {
-        match (way, CoordinatorMessage::decode(message, Version::V2), tunnel::unwrap(message)) {
+        match (way, CoordinatorMessage::decode(message), tunnel::unwrap(message)) {
             (0, _, _) => node.handle_packet(
                 now,
                 Path { peer: IDS[peer], tunnelled: false },
@@ -162,42 +148,40 @@ fn feed_coordinator<'a>(planner: Planner, steps: impl Iterator<Item = Step<'a>>)
     let mut made = 0;
     let mut connect = |coordinator: &mut Coordinator, now: Time, peer: usize| {
         made += 1;
-        coordinator.handle_peer(
-            now,
-            Connection(made),
-            Peer::new(member(peer).key, member(peer).address, Version::V2),
-        );
-        coordinator.handle_node_message(now, Connection(made), NodeMessage::Introduction(introduction(peer)));
+        coordinator.handle_peer(now, Connection(made), Peer::new(member(peer).key, member(peer).address));
+
         Connection(made)
     };
     let mut connections = [0, 1, 2, 3].map(|peer| connect(&mut coordinator, now, peer));
     for (peer, &connection) in connections[..3].iter().enumerate() {
         let hello = Hello {
             token: token.clone(),
+            pass: None,
             profile: member(peer).profile,
+            sealing_key: member(peer).sealing_key,
             addresses: Vec::new(),
             former: Some(IDS[peer]),
             max_upload: None,
             second_paths: SecondPaths::default(),
         };
         let report = Report { links: IDS.map(|id| (id, LinkFigures::default())).into(), ..Report::default() };
-        coordinator.handle_node_message(now, connection, ToCoordinator::Hello(hello).into());
-        coordinator.handle_node_message(now, connection, ToCoordinator::Report(report).into());
+        coordinator.handle_message(now, connection, NodeMessage::Hello(hello));
+        coordinator.handle_message(now, connection, NodeMessage::Report(report));
     }
 
     for Step { way, peer, pause, message } in steps {
-        match (way, NodeMessage::decode(message, Version::V2), tunnel::unwrap(message)) {
-            (0, Ok(message), _) => coordinator.handle_node_message(now, connections[peer], message),
+        match (way, NodeMessage::decode(message), tunnel::unwrap(message)) {
+            (0, Ok(message), _) => coordinator.handle_message(now, connections[peer], message),
             // No fuzzer can sign a token, so this way lends it one.
-            (1, Ok(NodeMessage::V1(ToCoordinator::Hello(hello))), _) => {
+            (1, Ok(NodeMessage::Hello(hello)), _) => {
                 connections[peer] = connect(&mut coordinator, now, peer);
                 let hello = Hello { token: token.clone(), ..hello };
-                coordinator.handle_node_message(now, connections[peer], ToCoordinator::Hello(hello).into());
+                coordinator.handle_message(now, connections[peer], NodeMessage::Hello(hello));
             }
             (1, Ok(NodeMessage::Relay(FromRelay::Enrol(mut enrolment))), _) => {
                 (connections[peer], enrolment.token) =
                     (connect(&mut coordinator, now, peer), relay_token.clone());
-                coordinator.handle_node_message(
+                coordinator.handle_message(
                     now,
                     connections[peer],
                     NodeMessage::Relay(FromRelay::Enrol(enrolment)),

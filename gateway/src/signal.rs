@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 
 use data_encoding::BASE64;
 use proto::control::Refusal;
-use proto::meeting::{Dismissal, HostAction};
+use proto::meeting::{Dismissal, HostAction, Role};
 use proto::message::Letter;
 use proto::{Name, NodeId};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -59,11 +59,14 @@ pub(crate) struct Hello {
 pub(crate) struct Join {
     pub name: String,
     pub offer: Offer,
-    /// Its key for end-to-end encryption, if the browser has the means.
+    /// Its key for end-to-end encryption, without which it is refused.
     pub sealing_key: Option<Base64>,
 }
 
 /// The browser's end of the leg.
+///
+/// The page handles each frame (Encoded Transform). It writes RED itself, under Opus's payload type, and reports its
+/// losses. Each frame that it is sent opens with its speaker's id.
 #[derive(Debug, Deserialize)]
 pub(crate) struct Offer {
     pub ufrag: String,
@@ -76,9 +79,6 @@ pub(crate) struct Offer {
     pub opus: u8,
     pub red: Option<u8>,
     pub level: u8,
-    /// Whether the page handles each frame (Encoded Transform). It then writes RED itself, under Opus's payload
-    /// type, and reports its losses; and each frame that it is sent opens with its speaker's id.
-    pub transform: bool,
 }
 
 /// To the page.
@@ -88,11 +88,13 @@ pub(crate) enum ToPage {
     Pong,
     Invited {
         room: Name,
+        /// What the link makes of the guest. The page keeps a host's link out of its address bar.
+        role: Role,
         /// The WebSockets of other gateways, which may be nearer.
         gateways: Vec<String>,
     },
     Answer(Answer),
-    /// What lets this tab back in after the link has expired.
+    /// What lets this tab back into its meeting after the link has expired.
     Pass {
         pass: Base64,
     },
@@ -149,6 +151,8 @@ pub(crate) enum Reason {
     /// The same guest has joined from another tab.
     Replaced,
     Unsupported,
+    /// The browser cannot encrypt end to end.
+    CannotSeal,
     /// Trying again may help.
     Busy,
 }
@@ -162,10 +166,10 @@ impl From<&Refusal> for Reason {
             Refusal::NameTaken(_) => Self::NameTaken,
             Refusal::RoomFull => Self::RoomFull,
             Refusal::Removed => Self::Removed,
+            Refusal::CannotSeal => Self::CannotSeal,
+            Refusal::ByHost(dismissal) => (*dismissal).into(),
             Refusal::RoomClosed => Self::Closed,
-            Refusal::TooManyRooms | Refusal::TooManyJoins | Refusal::Elsewhere | Refusal::Misbehaved => {
-                Self::Busy
-            }
+            _ => Self::Busy,
         }
     }
 }

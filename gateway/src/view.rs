@@ -40,17 +40,17 @@ impl RoomView {
             muted: snapshot.muted,
             deafened: false,
             recording: false,
-            bad_link: snapshot.presence.bad_last_hop,
+            bad_link: snapshot.bad_last_hop,
         };
         let people = snapshot.peers.iter().filter(|peer| !peer.profile.relay).map(|peer| {
-            let presence = &snapshot.details[&peer.id].presence;
+            let presence = peer.presence;
             // This node's end of each link is the server's, which is the less likely to be at fault.
             let blamed =
                 diagnosis.blames(peer) || matches!(diagnosis, Diagnosis::Yours(_)) && peer.link.is_some();
             Person {
                 id: peer.id.into(),
                 name: snapshot.name_of(peer).into(),
-                key: snapshot.details[&peer.id].sealing_key.map(|key| Base64(key.0.into())),
+                key: peer.sealing_key.map(|key| Base64(key.0.into())),
                 speaking: peer.speaking,
                 muted: presence.muted,
                 deafened: presence.deafened,

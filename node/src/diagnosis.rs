@@ -168,6 +168,9 @@ pub(crate) mod tests {
         PeerStatus {
             id,
             profile: Profile { name: name.parse().unwrap(), relay: false, recording: false },
+            sealing_key: None,
+            presence: Default::default(),
+            transport: Default::default(),
             speaking: false,
             volume: 1.0,
             via: Some(id),

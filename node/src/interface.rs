@@ -7,7 +7,7 @@ use proto::control::Member;
 use proto::meeting::{ChatText, HostAction, Meeting};
 use proto::message::{Letter, NodeMessage, Transport};
 use proto::packet::Serial;
-use proto::{Bitrate, Name, NodeId, Span, Time, Version};
+use proto::{Bitrate, Name, NodeId, Span, Time};
 
 use crate::chat::ChatMessage;
 use crate::seal::Privacy;
@@ -62,19 +62,10 @@ pub struct LastHop {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Session {
-    /// The version that it agreed.
-    pub version: Version,
     /// What it runs over.
     pub transport: Transport,
     /// The node's own addresses, as far as the driver knows them.
     pub addresses: Vec<SocketAddr>,
-}
-
-impl Session {
-    /// One of this version, over UDP and with no addresses.
-    pub fn new(version: Version) -> Self {
-        Self { version, ..Self::default() }
-    }
 }
 
 /// 20 ms of speech as an Opus packet, for a program that has a codec of its own or needs none.
@@ -158,7 +149,7 @@ pub enum Event {
     Meeting(Meeting),
     /// Somebody has written to the room. Each writer's messages come once, and in order.
     Chat(ChatMessage),
-    /// This was not sent: the node writes too fast, is not in the room, or cannot seal.
+    /// This was not sent: the node writes too fast, is not in the room, or holds no keys of its own.
     ChatRefused(ChatText),
     /// The user and somebody else began to speak at once.
     Collision(Collision),
@@ -166,7 +157,7 @@ pub enum Event {
     Joined(Member),
     /// Somebody is gone from it.
     Left(Member),
-    /// The safety code has changed, or who keeps the call from being end to end.
+    /// The safety code has changed, or who is without a usable key.
     Privacy(Privacy),
     /// Letters came for a user who [seals elsewhere](crate::Sealing::Remote).
     Mail(Vec<Letter>),

@@ -13,7 +13,6 @@ mod block_clock;
 mod chat;
 mod chime;
 mod cleanup;
-mod compat;
 pub mod diagnosis;
 mod equalize;
 mod fft;
@@ -37,7 +36,6 @@ mod voice;
 
 pub use chat::ChatMessage;
 pub use cleanup::{Advice, Cleanup};
-pub use compat::{Action, Command};
 pub use interface::{EncodedFrame, Event, LastHop, Latency, Output, Path, Request, Session};
 pub use node::Node;
 pub use playout::Playout;
@@ -46,7 +44,5 @@ pub use settings::{
     Delivery, Equalize, Input, RateControl, Repair, Sealing, SecondPath, Settings, UnknownChoice,
 };
 pub use sound_check::{SoundCheck, SoundReport};
-pub use status::{
-    FrameCounts, Heard, LinkStatus, PeerDetails, PeerStatus, Sentence, Snapshot, Status, Traffic,
-};
+pub use status::{FrameCounts, Heard, LinkStatus, PeerDetails, PeerStatus, Sentence, Snapshot, Traffic};
 pub use talk::{Collision, CollisionCounts};

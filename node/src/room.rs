@@ -7,8 +7,8 @@ use proto::control::{Digest, Hello, Member, REPORT_PERIOD, SecondPaths, Token, W
 use proto::history::History;
 use proto::limits::{ADDRESSES, ROOM_SIZE};
 use proto::meeting::Meeting;
-use proto::message::{MemberDetails, Presence, Transport};
-use proto::{Name, NodeId, PublicKey, SealingKey, Span, Time, Version};
+use proto::message::{Presence, Transport};
+use proto::{Name, NodeId, SealingKey, Span, Time};
 
 use crate::settings::{SecondPath, Settings};
 
@@ -16,14 +16,14 @@ use crate::settings::{SecondPath, Settings};
 const REPORT_GAP: Span = Span::ms(250);
 
 pub(crate) struct Room {
-    /// The invite's, until a pass takes its place.
-    pub token: Token,
+    /// Its invite's token, and the latest pass that it was given.
+    token: Token,
+    pub pass: Option<Token>,
     /// The room's name and the node's id there, from its first welcome on.
     pub place: Option<(Name, NodeId)>,
     /// Whether a coordinator has welcomed it on the connection that it has now.
     pub coordinated: bool,
-    /// The version and the transport of its latest control stream.
-    pub version: Version,
+    /// What its latest control stream runs over.
     pub transport: Transport,
     pub digest: Digest,
     /// The history that the coordinator has been told on this connection.
@@ -33,11 +33,9 @@ pub(crate) struct Room {
     pub waiting: bool,
     /// Whether it is a relay that wants to leave.
     pub draining: bool,
-    /// Whether the list, or a detail of it, has changed since this was last cleared.
+    /// Whether the list has changed since this was last cleared.
     pub has_changed: bool,
     members: BTreeMap<NodeId, Entry>,
-    /// These come ahead of their members, and so are kept apart.
-    details: BTreeMap<PublicKey, MemberDetails>,
     /// When it last reported, and the neighbours whose links worked then.
     reported: Option<(Time, Vec<NodeId>)>,
     /// What the coordinator has been told on this connection.
@@ -60,11 +58,10 @@ impl Room {
     pub(crate) fn new(token: Token) -> Self {
         Self {
             token,
+            pass: None,
             place: None,
             coordinated: false,
-            version: Version::V1,
             transport: Transport::Udp,
-            details: BTreeMap::new(),
             digest: Digest::default(),
             history: None,
             meeting: Meeting::default(),
@@ -86,11 +83,18 @@ impl Room {
         self.place.as_ref().map(|&(_, id)| id)
     }
 
-    pub(crate) fn hello(&self, settings: &Settings, mut addresses: Vec<SocketAddr>) -> Hello {
+    pub(crate) fn hello(
+        &self,
+        settings: &Settings,
+        sealing_key: Option<SealingKey>,
+        mut addresses: Vec<SocketAddr>,
+    ) -> Hello {
         addresses.truncate(ADDRESSES);
         Hello {
             token: self.token.clone(),
+            pass: self.pass.clone(),
             profile: settings.profile.clone(),
+            sealing_key,
             addresses,
             former: self.me(),
             max_upload: settings.max_upload,
@@ -104,7 +108,8 @@ impl Room {
 
     /// Gives the new roster, to be entered one by one. Whoever it lacks may simply not have come back yet.
     pub(crate) fn enter(&mut self, now: Time, welcome: Welcome) -> Vec<Member> {
-        (self.token, self.place) = (welcome.pass, Some((welcome.room, welcome.id)));
+        self.pass = Some(welcome.pass);
+        self.place = Some((welcome.room, welcome.id));
         (self.coordinated, self.reported, self.presence) = (true, None, Presence::default());
         (self.has_changed, self.waiting) = (true, false);
         for entry in self.members.values_mut() {
@@ -115,66 +120,24 @@ impl Room {
         welcome.roster
     }
 
-    /// The members that this one replaces: an earlier holder of its id or of its name.
+    /// The members that this one replaces: an earlier holder of its id or of its name. Under another sealing key, a
+    /// member is somebody else.
     pub(crate) fn displaced_by(&self, new: &Member) -> Vec<NodeId> {
         let clashes = |old: &&Member| match old.id == new.id {
-            true => old.key != new.key,
+            true => old.key != new.key || old.sealing_key != new.sealing_key,
             false => old.key == new.key || old.profile.name == new.profile.name,
         };
         self.members().filter(clashes).map(|old| old.id).collect()
     }
 
-    /// The members to whom these details give another sealing key, which makes them other people.
-    pub(crate) fn rekeyed_by(&self, details: &[MemberDetails]) -> Vec<NodeId> {
-        let differs = |new: &&MemberDetails| {
-            let old = self.details.get(&new.key).and_then(|old| old.introduction.sealing_key);
-            old.zip(new.introduction.sealing_key).is_some_and(|(old, new)| old != new)
-        };
-        let holder = |new: &MemberDetails| self.members().find(|member| member.key == new.key);
-        details.iter().filter(differs).filter_map(holder).map(|member| member.id).collect()
-    }
-
-    pub(crate) fn add_details(&mut self, details: Vec<MemberDetails>) {
-        if self.details.len() > 2 * self.members.len() {
-            self.details.retain(|&key, _| self.members.values().any(|entry| entry.member.key == key));
-        }
-        self.has_changed = true;
-        self.details.extend(details.into_iter().take(ROOM_SIZE).map(|details| (details.key, details)));
-    }
-
-    /// One who comes back under the same key may be another program.
-    pub(crate) fn forget_details(&mut self, id: NodeId) {
-        self.members.get(&id).map(|entry| self.details.remove(&entry.member.key));
-    }
-
-    pub(crate) fn details(&self, member: &Member) -> Option<&MemberDetails> {
-        self.details.get(&member.key)
-    }
-
-    /// A member's whole name.
-    pub(crate) fn name_of<'a>(&'a self, member: &'a Member) -> &'a str {
-        let full_name = self.details(member).and_then(|details| details.introduction.full_name.as_ref());
-        full_name.map_or(member.profile.name.as_str(), |name| name.as_str())
-    }
-
-    pub(crate) fn sealing_key(&self, member: &Member) -> Option<SealingKey> {
-        self.details(member)?.introduction.sealing_key
-    }
-
-    /// Whether it has a coordinator of protocol 2 or later.
-    pub(crate) fn takes_extensions(&self) -> bool {
-        self.coordinated && self.version > Version::V1
+    pub(crate) fn set_presence(&mut self, id: NodeId, presence: Presence) {
+        self.members.entry(id).and_modify(|entry| entry.member.presence = presence);
     }
 
     /// Whether either end of the tunnel to a member is TCP.
     pub(crate) fn tunnels_over_tcp(&self, id: NodeId) -> bool {
-        let theirs = self.member(id).and_then(|member| self.details(member)).map(|details| details.transport);
-        self.transport == Transport::Tcp || theirs == Some(Transport::Tcp)
-    }
-
-    /// The newest version that both this node and a member speak, going by the coordinator's word.
-    pub(crate) fn version_with(&self, member: &Member) -> Version {
-        self.details(member).map_or(Version::V1, |details| details.version.min(self.version))
+        self.transport == Transport::Tcp
+            || self.member(id).is_some_and(|member| member.transport == Transport::Tcp)
     }
 
     /// Whether the member is new to the list.
@@ -248,7 +211,7 @@ impl Room {
 
     /// Whether to tell the coordinator of this presence. Saying yes counts as having done it.
     pub(crate) fn take_presence_turn(&mut self, presence: Presence) -> bool {
-        self.takes_extensions() && std::mem::replace(&mut self.presence, presence) != presence
+        self.coordinated && std::mem::replace(&mut self.presence, presence) != presence
     }
 
     /// Whether to report now, given the links that work. Saying yes counts as having done it.

@@ -13,13 +13,11 @@ use crate::{Cleanup, Playout};
 pub struct Settings {
     /// Who it is to the others.
     pub profile: Profile,
-    /// Its whole name, if that in the profile is a short form. See [`Settings::named`].
-    pub full_name: Option<DisplayName>,
     /// What its microphone gives, and so what is done to that.
     pub input: Input,
     /// How it hands received speech over.
     pub delivery: Delivery,
-    /// Whether its speech is encrypted from end to end.
+    /// Who encrypts its speech from end to end.
     pub sealing: Sealing,
     /// How long received speech waits.
     pub playout: Playout,
@@ -40,20 +38,13 @@ pub struct Settings {
 impl Settings {
     /// The defaults, for a participant who has typed this name.
     pub fn named(name: DisplayName) -> Self {
-        let short = name.short();
-        Self { full_name: (short.as_str() != name.as_str()).then_some(name), ..Self::new(short) }
-    }
-
-    /// Its whole name.
-    pub(crate) fn name(&self) -> &str {
-        self.full_name.as_ref().map_or(self.profile.name.as_str(), DisplayName::as_str)
+        Self::new(name.into())
     }
 
     /// The defaults, for a participant of this name.
     pub fn new(name: Name) -> Self {
         Self {
             profile: Profile { name, relay: false, recording: false },
-            full_name: None,
             input: Input::default(),
             delivery: Delivery::default(),
             sealing: Sealing::default(),
@@ -81,18 +72,14 @@ pub enum Input {
     Music,
 }
 
-/// Whether a node encrypts speech from end to end (E2EE).
+/// Who holds the keys of a node's end-to-end encryption (E2EE). Speech and chat are always sealed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Sealing {
-    /// While every participant can open it. Otherwise the user is told first.
+    /// The node itself.
     #[default]
-    Preferred,
-    /// Always. Participants who cannot open it hear nothing.
     Required,
-    /// Never, so that the others do not either.
-    Off,
-    /// The user does it elsewhere, under this key. Their frames and letters pass through the node as they are.
+    /// A user elsewhere, under this key. Their frames and letters pass through the node as they are.
     Remote(SealingKey),
 }
 

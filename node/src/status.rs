@@ -1,14 +1,13 @@
 //! A snapshot of a node, for screens, metrics and reports.
 
 use std::collections::BTreeMap;
-use std::ops::Deref;
 use std::sync::Arc;
 
 use proto::control::{LinkFigures, Profile, Silence, Token};
 use proto::meeting::Meeting;
 use proto::message::{Presence, Transport};
 use proto::packet::Serial;
-use proto::{Bitrate, DisplayName, Name, NodeId, SealingKey, Share, Span, Version};
+use proto::{Bitrate, Name, NodeId, SealingKey, Share, Span};
 use quality::predictor::Harms;
 
 use crate::chat::ChatMessage;
@@ -16,47 +15,66 @@ use crate::cleanup::Advice;
 use crate::seal::Privacy;
 use crate::talk::{Collision, CollisionCounts};
 
-/// The node as it stands: its [`Status`], whose fields can be read through this, and more.
+/// The node as it stands.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct Snapshot {
-    /// The roster, the links and the traffic.
-    pub status: Status,
-    /// What its user should be told about their microphone.
-    pub advice: Option<Advice>,
-    /// The version of its latest control stream.
-    pub version: Version,
-    /// What that stream runs over.
-    pub transport: Transport,
-    /// Its id in the room, once it has been let in.
+    /// Its room, once it has been let in.
+    pub room: Option<Name>,
+    /// Its id there.
     pub id: Option<NodeId>,
-    /// What lets its key in again, in place of the invite's token.
+    /// What lets its key in again: see [`CallConfig::pass`](crate::runtime::CallConfig::pass).
     pub pass: Option<Token>,
-    /// What it shows the others of its state.
-    pub presence: Presence,
-    /// Its safety code and who keeps it from being end to end, if it is in a room and seals.
-    pub privacy: Option<Privacy>,
     /// Whether it is in the lobby.
     pub waiting: bool,
+    /// Whether it has a coordinator just now. A call goes on without.
+    pub coordinated: bool,
+    /// What its latest control stream runs over.
+    pub transport: Transport,
+    /// The number of the plan that it follows.
+    pub plan: u32,
+    /// Its safety code, if it is in a room and holds keys of its own.
+    pub privacy: Option<Privacy>,
+
+    /// Whether its microphone is off.
+    pub muted: bool,
+    /// Whether its loudspeaker is off.
+    pub deafened: bool,
+    /// Whether the way to its user, who is elsewhere, is bad.
+    pub bad_last_hop: bool,
+    /// The microphone's level in dB relative to full scale, muted or not.
+    pub level_db: f32,
+    /// What its user should be told about their microphone.
+    pub advice: Option<Advice>,
+    /// Whether it is sending speech.
+    pub speaking: bool,
+    /// The rate that its speech is encoded at.
+    pub bitrate: Bitrate,
+
+    /// Everybody else in the room, relays too, by id.
+    pub peers: Vec<PeerStatus>,
+    /// What has crossed its links since it started.
+    pub traffic: Traffic,
+
     /// The hosts, the mutes, the hands and the lock.
     pub meeting: Meeting,
     /// The latest chat, in the order written.
     pub chat: Arc<Vec<ChatMessage>>,
+    /// Its latest mutual silences, oldest first.
+    pub silences: Vec<Silence>,
     /// For how long its user has talked.
     pub talked: Span,
-    /// Their collision of the last few seconds, if they have had one.
+    /// Each peer's part in the conversation.
+    pub details: BTreeMap<NodeId, PeerDetails>,
+    /// Its user's collision of the last few seconds, if they have had one.
     pub collision: Option<Collision>,
     /// How many they have had.
     pub collisions: CollisionCounts,
-    /// More about each of [`Status::peers`].
-    pub details: BTreeMap<NodeId, PeerDetails>,
 }
 
 impl Snapshot {
-    /// A peer's whole name.
+    /// A peer's name.
     pub fn name_of<'a>(&'a self, peer: &'a PeerStatus) -> &'a str {
-        let full_name = self.details.get(&peer.id).and_then(|details| details.full_name.as_ref());
-        full_name.map_or(peer.profile.name.as_str(), DisplayName::as_str)
+        peer.profile.name.as_str()
     }
 
     /// Whether the node is a host.
@@ -75,63 +93,12 @@ impl Snapshot {
     }
 }
 
-impl From<Status> for Snapshot {
-    fn from(status: Status) -> Self {
-        Self { status, ..Self::default() }
-    }
-}
-
-impl Deref for Snapshot {
-    type Target = Status;
-
-    fn deref(&self) -> &Status {
-        &self.status
-    }
-}
-
-/// What a [`Snapshot`] adds to a [`PeerStatus`].
+/// A peer's part in the conversation.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PeerDetails {
-    /// The version of the link with them, if one works.
-    pub link_version: Option<Version>,
-    /// What their control stream runs over.
-    pub transport: Transport,
-    /// Their whole name, if that in their profile is a short form.
-    pub full_name: Option<DisplayName>,
-    /// Their key for end-to-end encryption, if they have one.
-    pub sealing_key: Option<SealingKey>,
-    /// Their state, as they show it.
-    pub presence: Presence,
     /// For how long they have been heard to talk.
     pub talked: Span,
-}
-
-/// The main part of a [`Snapshot`].
-#[derive(Clone, Debug, Default)]
-pub struct Status {
-    /// Its room, once it has been let in.
-    pub room: Option<Name>,
-    /// Whether it has a coordinator just now. A call goes on without.
-    pub coordinated: bool,
-    /// The number of the plan that it follows.
-    pub plan: u32,
-    /// Whether its microphone is off.
-    pub muted: bool,
-    /// Whether its loudspeaker is off.
-    pub deafened: bool,
-    /// The microphone's level in dB relative to full scale, muted or not.
-    pub level_db: f32,
-    /// Whether it is sending speech.
-    pub speaking: bool,
-    /// The rate that its speech is encoded at.
-    pub bitrate: Bitrate,
-    /// Everybody else in the room, relays too, by id.
-    pub peers: Vec<PeerStatus>,
-    /// Its latest mutual silences, oldest first.
-    pub silences: Vec<Silence>,
-    /// What has crossed its links since it started.
-    pub traffic: Traffic,
 }
 
 /// Another member of the room.
@@ -141,6 +108,12 @@ pub struct PeerStatus {
     pub id: NodeId,
     /// Who they are.
     pub profile: Profile,
+    /// Their key for end-to-end encryption. A relay has none.
+    pub sealing_key: Option<SealingKey>,
+    /// Their state, as they show it.
+    pub presence: Presence,
+    /// What their control stream runs over.
+    pub transport: Transport,
     /// Whether they are being heard just now.
     pub speaking: bool,
     /// The gain that they are played with.

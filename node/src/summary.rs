@@ -7,7 +7,7 @@ use proto::{Bitrate, Name, Share, Span};
 use unicode_width::UnicodeWidthStr;
 
 use crate::diagnosis::{self, Problem};
-use crate::{CollisionCounts, Heard, LinkStatus, Snapshot, Status};
+use crate::{CollisionCounts, Heard, LinkStatus, Snapshot};
 
 /// A link counts as full if it was so for this share of the call.
 const OFTEN_FULL: f64 = 0.1;
@@ -40,7 +40,6 @@ struct Link {
 impl Summary {
     /// Takes snapshots that are evenly spread over the call.
     pub fn observe_snapshot(&mut self, snapshot: &Snapshot) {
-        self.observe(snapshot);
         let others = snapshot
             .peers
             .iter()
@@ -55,11 +54,7 @@ impl Summary {
             *latest = talked;
         }
         self.collisions = snapshot.collisions;
-    }
-
-    /// The same for their main part, which says nothing of who talked how much.
-    pub fn observe(&mut self, status: &Status) {
-        for peer in &status.peers {
+        for peer in &snapshot.peers {
             if let Some(heard) = peer.heard {
                 self.speakers.entry(peer.profile.name.clone()).or_default().observe(heard);
             }
@@ -204,7 +199,9 @@ mod tests {
 
     fn lines(snapshots: impl IntoIterator<Item = Vec<PeerStatus>>) -> Vec<String> {
         let mut summary = Summary::default();
-        snapshots.into_iter().for_each(|peers| summary.observe(&Status { peers, ..Status::default() }));
+        snapshots
+            .into_iter()
+            .for_each(|peers| summary.observe_snapshot(&Snapshot { peers, ..Snapshot::default() }));
         summary.lines()
     }
 

@@ -43,18 +43,42 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
 pub(crate) fn decode_prefix<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, &[u8]), DecodeError> {
     match bincode::serde::decode_from_slice(bytes, config()) {
         Ok((message, used)) => Ok((message, &bytes[used..])),
-        Err(cause) => Err(DecodeError::Malformed(cause.to_string().escape_debug().to_string())),
+        Err(cause) => Err(malformed(cause)),
     }
 }
 
-pub(crate) fn encode_cbor<T: Serialize>(extension: &T) -> Vec<u8> {
+pub(crate) fn encode_cbor<T: Serialize>(message: &T) -> Vec<u8> {
     let mut bytes = Vec::new();
-    ciborium::into_writer(extension, &mut bytes).expect("every extension can be encoded");
+    ciborium::into_writer(message, &mut bytes).expect("every wire type can be encoded");
     bytes
 }
 
-pub(crate) fn decode_cbor<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
-    /// Deeper than any extension, and shallow enough for any stack.
+pub(crate) fn decode_cbor<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, DecodeError> {
+    /// Deeper than any message, and shallow enough for any stack.
     const MAX_DEPTH: usize = 16;
-    ciborium::de::from_reader_with_recursion_limit(bytes, MAX_DEPTH).ok()
+    ciborium::de::from_reader_with_recursion_limit(bytes, MAX_DEPTH).map_err(malformed)
+}
+
+fn malformed(cause: impl ToString) -> DecodeError {
+    DecodeError::Malformed(cause.to_string().escape_debug().to_string())
+}
+
+/// For `#[serde(with)]`: a value as one string of bytes inside CBOR, without the names of its fields.
+pub(crate) mod compact {
+    use bytes::Bytes;
+    use serde::de::{DeserializeOwned, Error};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(crate) fn serialize<T: Serialize, S: Serializer>(
+        value: &T,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(&super::encode(value))
+    }
+
+    pub(crate) fn deserialize<'de, T: DeserializeOwned, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<T, D::Error> {
+        super::decode(&Bytes::deserialize(deserializer)?).map_err(Error::custom)
+    }
 }

@@ -1,7 +1,4 @@
-//! What a node and its coordinator say to each other, on one reliable stream.
-//!
-//! A node opens with [`Hello`] and then reports once a second. The coordinator keeps nothing that these
-//! messages cannot tell it again.
+//! What the [`message`](crate::message)s between a node and its coordinator hold: admission, and measurements.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -9,49 +6,24 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::plan::Routes;
-use crate::{Bitrate, Name, NodeId, PublicKey, Share, Span};
+use crate::meeting::{Dismissal, Role};
+pub use crate::member::{Member, Profile};
+use crate::{Bitrate, Name, NodeId, SealingKey, Share, Span};
 
 /// How often a node reports.
 pub const REPORT_PERIOD: Span = Span::secs(1);
 
-/// From a node.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum ToCoordinator {
-    /// The first message of a connection.
-    Hello(Hello),
-    /// Every [`REPORT_PERIOD`], and at once when a link comes or goes.
-    Report(Report),
-    /// The node is leaving.
-    Bye,
-}
-
-/// From the coordinator.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum ToNode {
-    /// The answer to a good [`Hello`].
-    Welcome(Welcome),
-    /// The answer to a bad one, or the end of a node's stay. The connection then closes.
-    Refused(Refusal),
-    /// Somebody came, or came back from another address.
-    Joined(Member),
-    /// Somebody said goodbye or was removed: drop their link now.
-    Left(NodeId),
-    /// The coordinator has stopped hearing somebody. Their links stay for as long as they work.
-    Vanished(NodeId),
-    /// The node's part in a new plan.
-    Routes(Routes),
-    /// What the room's reports add up to; at most once a second, and only when it has changed.
-    Digest(Digest),
-}
-
 /// A request to enter a room.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Hello {
-    /// An invite's token, or the pass from an earlier [`Welcome`].
+    /// Its invite's token.
     pub token: Token,
+    /// The pass from its latest [`Welcome`].
+    pub pass: Option<Token>,
     /// Who asks.
     pub profile: Profile,
+    /// Its key for end-to-end encryption. Only a relay is let in without one.
+    pub sealing_key: Option<SealingKey>,
     /// Where the node believes it can be reached, besides the address that the coordinator sees.
     pub addresses: Vec<SocketAddr>,
     /// The id that it had before it lost its coordinator.
@@ -72,15 +44,13 @@ impl fmt::Debug for Token {
     }
 }
 
-/// What everybody in the room is told about a node.
+/// What a good token opens.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Profile {
-    /// Unique in the room.
-    pub name: Name,
-    /// Whether it only forwards, and neither speaks nor listens.
-    pub relay: bool,
-    /// Whether it records the call.
-    pub recording: bool,
+pub struct Access {
+    /// The room.
+    pub room: Name,
+    /// What its holder is there.
+    pub role: Role,
 }
 
 /// When a listener gets a second path.
@@ -95,21 +65,6 @@ pub enum SecondPaths {
     Never,
 }
 
-/// A line of the roster.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Member {
-    /// Its number in this room.
-    pub id: NodeId,
-    /// The key that it proved to the coordinator, and must prove to its neighbours.
-    pub key: PublicKey,
-    /// Who it is.
-    pub profile: Profile,
-    /// Where the coordinator sees it. The handshake proved this address.
-    pub address: SocketAddr,
-    /// Where else it says it is. Nothing proves these.
-    pub claimed: Vec<SocketAddr>,
-}
-
 /// Admission to a room.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Welcome {
@@ -117,7 +72,8 @@ pub struct Welcome {
     pub room: Name,
     /// The node's own id.
     pub id: NodeId,
-    /// Lets this key come back after its invite has expired.
+    /// Lets this key in again until its invite ends, even if that is withdrawn. After that it only lets the key back
+    /// into this meeting.
     pub pass: Token,
     /// Everybody in the room, the node included.
     pub roster: Vec<Member>,
@@ -125,6 +81,7 @@ pub struct Welcome {
 
 /// Why a node cannot be in the room.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
 pub enum Refusal {
     /// The token is not one of this coordinator's.
     #[error("the coordinator did not issue this invite, or not for this use; ask for a new one")]
@@ -159,6 +116,25 @@ pub enum Refusal {
     /// Nodes have been joining the room faster than it allows.
     #[error("too many are joining this room at once; try again in a moment")]
     TooManyJoins,
+    /// The node would take part without a key for end-to-end encryption.
+    #[error(
+        "every call is encrypted end to end, and this program has no key for that; join with a current turnwise"
+    )]
+    CannotSeal,
+    /// A host keeps the node out.
+    #[error(transparent)]
+    ByHost(Dismissal),
+    /// A reason that this build does not know.
+    #[error("the coordinator refused, for a reason that only a newer turnwise knows; upgrade this one")]
+    #[serde(other)]
+    Unknown,
+}
+
+impl Refusal {
+    /// Whether it ends the node's call. Any other refusal leaves its links as they are, and it may ask again.
+    pub fn ends_the_call(&self) -> bool {
+        matches!(self, Self::Removed | Self::RoomClosed | Self::ByHost(_))
+    }
 }
 
 /// What a node has measured.

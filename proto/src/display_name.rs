@@ -1,87 +1,40 @@
-//! Names as people type them, which may be too long for protocol 1.
+//! Names as people type them, and as they look.
 
-use std::fmt;
 use std::str::FromStr;
 
-use data_encoding::HEXLOWER;
-use ring::digest::{SHA256, digest};
-use serde::{Deserialize, Serialize};
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-use crate::Name;
-use crate::limits::{NAME_BYTES, NAME_CHARACTERS};
+use crate::{Name, NameError};
 
-/// A name of up to [`NAME_CHARACTERS`] in any script, with nothing hidden in it.
-///
-/// A roster's [`Name`] is its [`short`](Self::short) form, which is all that a first-release node sees.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String")]
-pub struct DisplayName(String);
-
-/// Text that cannot be a [`DisplayName`].
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum DisplayNameError {
-    /// Nothing in it can be seen.
-    #[error("a name cannot be empty")]
-    Empty,
-    /// Past [`NAME_CHARACTERS`].
-    #[error("a name has at most {NAME_CHARACTERS} characters; choose a shorter one")]
-    TooLong,
-    /// A character that cannot be seen, and shapes no letter or emoji.
-    #[error("a name cannot hold the invisible character {}; leave it out", .0.escape_unicode())]
-    Invisible(char),
-}
-
-impl DisplayName {
-    /// The text.
-    pub fn as_str(&self) -> &str {
-        &self.0
-    }
-
-    /// The same if it fits protocol 1. Otherwise its start, and a hash that keeps it apart from others.
-    pub fn short(&self) -> Name {
-        self.0.parse().unwrap_or_else(|_| {
-            let tail = format!("…{}", HEXLOWER.encode(&digest(&SHA256, self.0.as_bytes()).as_ref()[..3]));
-            let head = &self.0[..self.0.floor_char_boundary(NAME_BYTES - tail.len())];
-            format!("{head}{tail}").parse().expect("it is short, and its rules are the stricter")
-        })
-    }
-}
+/// A [`Name`] that was parsed from what somebody typed: its spaces and accents are normalized, and nothing is hidden
+/// in it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct DisplayName(Name);
 
 impl FromStr for DisplayName {
-    type Err = DisplayNameError;
+    type Err = NameError;
 
-    fn from_str(text: &str) -> Result<Self, DisplayNameError> {
+    fn from_str(text: &str) -> Result<Self, NameError> {
         let text = text.trim();
         let mut follows_a_sign = false;
         for character in text.chars() {
             if is_invisible(character) && !(follows_a_sign && shapes_others(character)) {
-                return Err(DisplayNameError::Invisible(character));
+                return Err(NameError::Invisible(character));
             }
             follows_a_sign = !character.is_ascii() || character.is_ascii_digit() || "#*".contains(character);
         }
         let name: String = Vec::from_iter(text.split_whitespace()).join(" ").nfc().collect();
         match name.chars().any(|character| !is_invisible(character) && !is_combining_mark(character)) {
-            false => Err(DisplayNameError::Empty),
-            true if name.chars().count() > NAME_CHARACTERS => Err(DisplayNameError::TooLong),
-            true => Ok(Self(name)),
+            true => name.parse().map(Self),
+            false => Err(NameError::Empty),
         }
     }
 }
 
-impl TryFrom<String> for DisplayName {
-    type Error = DisplayNameError;
-
-    fn try_from(text: String) -> Result<Self, DisplayNameError> {
-        text.parse()
-    }
-}
-
-impl fmt::Display for DisplayName {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
+impl From<DisplayName> for Name {
+    fn from(typed: DisplayName) -> Self {
+        typed.0
     }
 }
 
@@ -110,19 +63,17 @@ fn shapes_others(character: char) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::limits::NAME_CHARACTERS;
 
-    fn name(text: &str) -> Result<DisplayName, DisplayNameError> {
-        text.parse()
+    fn name(text: &str) -> Result<Name, NameError> {
+        text.parse::<DisplayName>().map(Name::from)
     }
 
     #[test]
-    fn a_long_name_has_a_short_form_of_its_own_that_protocol_1_takes() {
-        let [one, other] = ["ก", "ข"].map(|last| name(&format!("{}{last}", "สม".repeat(12))).unwrap());
-        assert_eq!(one.as_str().chars().count(), 25);
-        assert_ne!(one.short(), other.short());
-        assert!(one.short().as_str().starts_with("สมสม") && one.short().as_str().len() <= NAME_BYTES);
-        assert_eq!(name(" Sa\u{303}o\u{a0} Paulo ").unwrap().short().as_str(), "São Paulo");
-        assert_eq!(name(&"😀".repeat(NAME_CHARACTERS + 1)), Err(DisplayNameError::TooLong));
+    fn spaces_and_accents_are_normalized_and_the_length_is_counted_in_characters() {
+        assert!(name(&"😀".repeat(NAME_CHARACTERS)).is_ok());
+        assert_eq!(name(" Sa\u{303}o\u{a0} Paulo ").unwrap().as_str(), "São Paulo");
+        assert_eq!(name(&"😀".repeat(NAME_CHARACTERS + 1)), Err(NameError::TooLong));
     }
 
     #[test]
@@ -141,7 +92,7 @@ mod tests {
         }
         for text in ["علی\u{200c}رضا", "👩\u{200d}🚀", "❤\u{fe0f}", "1\u{fe0f}\u{20e3}", "東京"]
         {
-            assert_eq!(name(text).unwrap().short().as_str(), text);
+            assert_eq!(name(text).unwrap().as_str(), text);
         }
     }
 

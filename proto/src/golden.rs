@@ -1,6 +1,6 @@
-//! Pins the bytes of every message of protocol 1 to `golden.txt`, and tries the decoders on damaged copies of them.
+//! Pins the bytes of messages and packets to `golden.txt`, and tries the decoders on damaged copies of them.
 //!
-//! Protocol 1 is frozen: a difference means that this build cannot talk to a released one.
+//! If a difference is more than a new field or message, the protocol needs a new version.
 
 use std::fmt::Debug;
 
@@ -9,12 +9,14 @@ use data_encoding::HEXLOWER;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 
 use crate::control::*;
+use crate::history::*;
+use crate::meeting::*;
+use crate::message::*;
 use crate::packet::*;
 use crate::plan::*;
+use crate::relay::*;
 use crate::*;
 
 const GOLDEN: &str = include_str!("golden.txt");
@@ -31,10 +33,20 @@ fn silences() -> Vec<Silence> {
     vec![Silence { length: Span::ms(640), own: true }, Silence { length: Span::ms(-80), own: false }]
 }
 
-fn to_coordinator() -> Vec<ToCoordinator> {
+fn history() -> History {
+    History { speakers: [(A, Partner(100, 32))].into(), response_ms: Some(-40), longest_share_ms: 300 }
+}
+
+fn letters() -> Vec<Letter> {
+    vec![Letter::new(B, Bytes::from_static(b"sealed"))]
+}
+
+fn to_coordinator() -> Vec<NodeMessage> {
     let hello = |second_paths| {
-        ToCoordinator::Hello(Hello {
+        NodeMessage::Hello(Hello {
             token: Token(vec![1, 2, 3]),
+            pass: Some(Token(vec![4, 5])),
+            sealing_key: Some(SealingKey([9; 32])),
             profile: profile(),
             addresses: vec!["[2001:db8::1]:7401".parse().unwrap()],
             former: Some(A),
@@ -57,13 +69,28 @@ fn to_coordinator() -> Vec<ToCoordinator> {
         hearings: [(C, Hearing { need: Span::ms(150), centi_mos: 412 })].into(),
     };
     let hellos = [SecondPaths::WhereTheyPay, SecondPaths::Always, SecondPaths::Never].map(hello);
-    hellos.into_iter().chain([ToCoordinator::Report(report), ToCoordinator::Bye]).collect()
+    let others = [
+        NodeMessage::Report(report),
+        NodeMessage::Presence(Presence { muted: true, ..Presence::default() }),
+        NodeMessage::Mail(letters()),
+        NodeMessage::History(history()),
+        NodeMessage::Hand(true),
+        NodeMessage::Host(HostAction::Mute(B)),
+        NodeMessage::Bye,
+        NodeMessage::Relay(FromRelay::Enrol(Enrolment::new(Token(vec![1]), profile().name))),
+        NodeMessage::Relay(FromRelay::Load(Load { max_rooms: 5, ..Load::default() })),
+        NodeMessage::Relay(FromRelay::Check(1, Token(vec![1]), PublicKey([7; 32]))),
+    ];
+    hellos.into_iter().chain(others).collect()
 }
 
-fn to_node() -> Vec<ToNode> {
+fn to_node() -> Vec<CoordinatorMessage> {
     let member = Member {
         id: A,
-        key: PublicKey([0x77; 32]),
+        key: PublicKey([7; 32]),
+        sealing_key: Some(SealingKey([9; 32])),
+        presence: Presence::default(),
+        transport: Transport::Udp,
         profile: profile(),
         address: "192.0.2.1:7401".parse().unwrap(),
         claimed: vec!["198.51.100.2:7402".parse().unwrap()],
@@ -79,17 +106,35 @@ fn to_node() -> Vec<ToNode> {
     };
     let room = "main".parse().unwrap();
     let news = [
-        ToNode::Welcome(Welcome { room, id: A, pass: Token(vec![4, 5]), roster: vec![member.clone()] }),
-        ToNode::Joined(member),
-        ToNode::Left(B),
-        ToNode::Vanished(C),
-        ToNode::Routes(Routes {
+        CoordinatorMessage::Welcome(Welcome {
+            room,
+            id: A,
+            pass: Token(vec![4, 5]),
+            roster: vec![member.clone()],
+        }),
+        CoordinatorMessage::Joined(member),
+        CoordinatorMessage::Waiting,
+        CoordinatorMessage::Presence(B, Presence { deafened: true, ..Presence::default() }),
+        CoordinatorMessage::Histories([(B, history())].into()),
+        CoordinatorMessage::Mail(letters()),
+        CoordinatorMessage::Meeting(Meeting {
+            muted: vec![B],
+            waiting: vec![Applicant::new(Ticket(7), "a")],
+            ..Meeting::default()
+        }),
+        CoordinatorMessage::Reconnect,
+        CoordinatorMessage::Relay(ToRelay::Enrolled),
+        CoordinatorMessage::Relay(ToRelay::Serve(profile().name, profile().name, Token(vec![1]))),
+        CoordinatorMessage::Relay(ToRelay::Checked(1, Ok(Access { room: profile().name, role: Role::Host }))),
+        CoordinatorMessage::Left(B),
+        CoordinatorMessage::Vanished(C),
+        CoordinatorMessage::Routes(Routes {
             number: 300,
             neighbours: [A, B].into(),
             speakers: [(A, route)].into(),
             narrowest: Some(Bitrate::kbps(48)),
         }),
-        ToNode::Digest(Digest {
+        CoordinatorMessage::Digest(Digest {
             silences: [(A, silences())].into(),
             bottlenecks: [(B, Span::ms(210))].into(),
         }),
@@ -106,8 +151,10 @@ fn to_node() -> Vec<ToNode> {
         Refusal::Elsewhere,
         Refusal::Withdrawn,
         Refusal::TooManyJoins,
+        Refusal::CannotSeal,
+        Refusal::ByHost(Dismissal::Locked),
     ];
-    news.into_iter().chain(refusals.map(ToNode::Refused)).collect()
+    news.into_iter().chain(refusals.map(CoordinatorMessage::Refused)).collect()
 }
 
 fn packets() -> Vec<Packet> {
@@ -140,43 +187,55 @@ fn packets() -> Vec<Packet> {
     vec![probe, full]
 }
 
-/// A line for each message, which must also decode to itself, and not when it is cut or extended.
-fn lines<T: Serialize + DeserializeOwned + PartialEq + Debug>(kind: &str, messages: &[T]) -> String {
-    let line = |message: &T| {
-        let bytes = encode(message);
-        assert_eq!(decode::<T>(&bytes).unwrap(), *message);
-        assert!((0..bytes.len()).all(|length| decode::<T>(&bytes[..length]).is_err()));
-        assert!(decode::<T>(&[&bytes[..], &[0]].concat()).is_err());
-        format!("{kind} {}\n", HEXLOWER.encode(&bytes))
-    };
-    messages.iter().map(line).collect()
+/// How one kind of thing is written and read.
+struct Codec<T> {
+    kind: &'static str,
+    encode: fn(&T) -> Vec<u8>,
+    decode: fn(&[u8]) -> Result<T, DecodeError>,
 }
 
-/// Any bytes are either refused, or a message that survives another trip.
-fn is_refused_or_stable<T: Serialize + DeserializeOwned + PartialEq>(bytes: &[u8]) -> bool {
-    decode::<T>(bytes)
-        .ok()
-        .is_none_or(|message| decode::<T>(&encode(&message)).is_ok_and(|again| again == message))
+const TO_COORDINATOR: Codec<NodeMessage> =
+    Codec { kind: "to-coordinator", encode: Message::encode, decode: Message::decode };
+const TO_NODE: Codec<CoordinatorMessage> =
+    Codec { kind: "to-node", encode: Message::encode, decode: Message::decode };
+const PACKET: Codec<Packet> = Codec { kind: "packet", encode, decode };
+
+impl<T: PartialEq + Debug> Codec<T> {
+    /// A line for each message, which must also decode to itself, and not when it is cut.
+    fn lines(&self, messages: &[T]) -> String {
+        let line = |message: &T| {
+            let bytes = (self.encode)(message);
+            assert_eq!((self.decode)(&bytes).unwrap(), *message);
+            assert!((0..bytes.len()).all(|length| (self.decode)(&bytes[..length]).is_err()));
+            format!("{} {}\n", self.kind, HEXLOWER.encode(&bytes))
+        };
+        messages.iter().map(line).collect()
+    }
+
+    /// Any bytes are either refused, or a message that survives another trip.
+    fn is_refused_or_stable(&self, bytes: &[u8]) -> bool {
+        (self.decode)(bytes)
+            .ok()
+            .is_none_or(|message| (self.decode)(&(self.encode)(&message)).is_ok_and(|again| again == message))
+    }
 }
 
 #[test]
 fn every_message_has_the_bytes_that_it_had() {
-    let text = [
-        lines("to-coordinator", &to_coordinator()),
-        lines("to-node", &to_node()),
-        lines("packet", &packets()),
-    ];
+    let text = [TO_COORDINATOR.lines(&to_coordinator()), TO_NODE.lines(&to_node()), PACKET.lines(&packets())];
     assert!(text.concat().lines().eq(GOLDEN.lines()), "the messages are now:\n{}", text.concat());
 }
 
 #[test]
 fn a_few_bytes_cannot_claim_a_huge_list() {
     let huge = [0xfd, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0x7f];
-    let after = |head: &[u8]| [head, &huge].concat();
-    assert!(decode::<ToCoordinator>(&after(&[0])).is_err(), "a token");
-    assert!(decode::<ToCoordinator>(&after(&[1])).is_err(), "links");
-    assert!(decode::<ToNode>(&after(&[0])).is_err(), "a name");
-    assert!(decode::<Packet>(&after(&[0; 8])).is_err(), "frames");
+    assert!(
+        decode::<Token>(&huge).is_err() && decode::<Name>(&huge).is_err() && decode::<Report>(&huge).is_err()
+    );
+    let huge_cbor = |head: &[u8]| [head, &[0x7f; 8]].concat();
+    assert!(NodeMessage::decode(&huge_cbor(b"\xa1\x64Mail\x9b")).is_err(), "letters");
+    assert!(NodeMessage::decode(&huge_cbor(b"\xa1\x66Report\x5b")).is_err(), "bytes");
+    assert!(decode::<Packet>(&[&[0; 8][..], &huge].concat()).is_err(), "frames");
 }
 
 proptest! {
@@ -191,9 +250,9 @@ proptest! {
         for (place, byte) in damage {
             *place.get_mut(&mut bytes) = byte;
         }
-        prop_assert!(is_refused_or_stable::<ToCoordinator>(&bytes));
-        prop_assert!(is_refused_or_stable::<ToNode>(&bytes));
-        prop_assert!(is_refused_or_stable::<Packet>(&bytes));
+        prop_assert!(TO_COORDINATOR.is_refused_or_stable(&bytes));
+        prop_assert!(TO_NODE.is_refused_or_stable(&bytes));
+        prop_assert!(PACKET.is_refused_or_stable(&bytes));
     }
 
     #[cfg(feature = "net")]

@@ -1,10 +1,10 @@
 //! Limits on the size and number of everything that crosses the wire.
 
-/// The longest control message, in bytes. A full room's roster fits several times.
+/// The longest control message, in bytes. A full room's roster fits, even with the longest names.
 pub const MESSAGE_BYTES: usize = 128 * 1024;
-/// The longest name of a person or a room, in bytes.
-pub const NAME_BYTES: usize = 64;
-/// The longest [`DisplayName`](crate::DisplayName), in characters.
+/// The longest [short form](crate::Name::short) of a name, in bytes.
+pub const SHORT_NAME_BYTES: usize = 64;
+/// The longest name of a person or a room, in characters.
 pub const NAME_CHARACTERS: usize = 64;
 
 /// The most nodes in a room, relays included.

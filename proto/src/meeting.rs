@@ -104,7 +104,7 @@ impl Applicant {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket(pub u64);
 
-/// Why a host's doing keeps a node out. A [`Refusal`](crate::control::Refusal) follows, for those that know no other.
+/// How a host keeps a node out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[non_exhaustive]
 pub enum Dismissal {
@@ -205,6 +205,6 @@ mod tests {
         let actions = [HostAction::Mute(NodeId::new(258)), HostAction::Lock];
         let json = r#"[{"action":"mute","who":258},{"action":"lock"}]"#;
         assert_eq!(serde_json::from_str::<[HostAction; 2]>(json).unwrap(), actions);
-        assert_eq!(crate::codec::decode_cbor(&crate::codec::encode_cbor(&actions)), Some(actions));
+        assert_eq!(crate::codec::decode_cbor(&crate::codec::encode_cbor(&actions)).ok(), Some(actions));
     }
 }

@@ -26,8 +26,8 @@ pub struct Packet {
     pub frames: Vec<Frame>,
 }
 
-/// An addition to a [`Packet`]. On a link of protocol 2 any number may follow the packet in its datagram, each as
-/// its kind and its length in bincode's integers, and then its bytes. A reader skips the kinds that it does not know.
+/// An addition to a [`Packet`]. Any number may follow the packet in its datagram, each as its kind and its length
+/// in bincode's integers, and then its bytes. A reader skips the kinds that it does not know.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Extension {
@@ -105,7 +105,7 @@ pub struct Frame {
     pub quietness: u8,
     /// Present in the first frames of a talkspurt.
     pub opening: Option<Opening>,
-    /// One Opus frame.
+    /// One Opus frame, sealed.
     pub payload: Bytes,
 }
 

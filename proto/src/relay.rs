@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::control::{Refusal, Token};
+use crate::control::{Access, Refusal, Token};
 use crate::{Name, PublicKey};
 
 /// From a relay.
@@ -27,8 +27,8 @@ pub enum ToRelay {
     Enrolled,
     /// Asks it to join a room, under this name and with this token. It stays until it is sent away.
     Serve(Name, Name, Token),
-    /// The room that a guest's token opens, or why there is none.
-    Checked(u32, Result<Name, Refusal>),
+    /// What a guest's token opens, or why it opens nothing.
+    Checked(u32, Result<Access, Refusal>),
 }
 
 /// A relay's offer to serve.

@@ -67,9 +67,10 @@ impl Controls {
             Event::Key(key) if (key.modifiers - KeyModifiers::SHIFT).is_empty() => {
                 match self.prompt.press(key, status, self.chosen(&status.peers)) {
                     Some(request) => self.requests.extend(request),
-                    None => self.press(now, key, &mut status.status.peers),
+                    None => self.press(now, key, &mut status.peers),
                 }
             }
+            Event::Paste(ref text) => self.prompt.paste(text),
             // The release will go to another window.
             Event::FocusLost => self.let_go(),
             _ => {}
@@ -171,7 +172,7 @@ mod tests {
         let mut peers =
             [(1, "lima"), (2, "frankfurt"), (3, "pune")].map(|(id, name)| peer(id, name, (9, 1, 0.0)));
         peers[1].profile.relay = true;
-        let mut status = Snapshot::from(node::Status { peers: peers.into(), ..node::Status::default() });
+        let mut status = Snapshot { peers: peers.into(), ..Snapshot::default() };
         let (start, mut controls, mut requests) = (Instant::now(), Controls::default(), Vec::new());
         for ms in 0..10_000 {
             let now = start + Duration::from_millis(ms);
@@ -241,5 +242,27 @@ mod tests {
         let control = |letter| Event::Key(KeyEvent::new(KeyCode::Char(letter), KeyModifiers::CONTROL));
         let events = [(0, control('d')), (1, press('q')), (2, control('c'))];
         assert_eq!(requests(&events), [(1, Request::Leave), (2, Request::Leave)]);
+    }
+
+    #[test]
+    fn pasted_text_is_never_a_command_and_neither_a_long_message_nor_a_refused_one_is_lost() {
+        let (mut controls, mut status, now) = (Controls::default(), Snapshot::default(), Instant::now());
+        let mut requests = |controls: &mut Controls, event: Event| {
+            controls.handle(now, &event, &mut status);
+            controls.requests(now, &status)
+        };
+        let enter = || Event::Key(KeyCode::Enter.into());
+        assert_eq!(requests(&mut controls, Event::Paste("my\nquote\n".into())), []);
+        let message = "my quote".parse::<proto::meeting::ChatText>().unwrap();
+        assert_eq!(requests(&mut controls, enter()), [Request::Chat(message.clone())]);
+
+        controls.prompt.put_back(&message);
+        assert_eq!(requests(&mut controls, Event::Paste("x".repeat(993))), []);
+        assert_eq!((requests(&mut controls, enter()), controls.prompt.excess_bytes()), (vec![], 1));
+        requests(&mut controls, Event::Key(KeyCode::Backspace.into()));
+        assert_eq!(
+            requests(&mut controls, enter()),
+            [Request::Chat(format!("my quote{}", "x".repeat(992)).parse().unwrap())]
+        );
     }
 }

@@ -58,7 +58,8 @@ impl<S: Subscriber> Layer<S> for LogBuffer {
         event.record(&mut entry);
         let mut entries = self.lock();
         // The safety code and the chat have their own places on the screen.
-        if level == Level::INFO && event.fields().any(|field| matches!(field.name(), "safety_code" | "chat"))
+        if level == Level::INFO
+            && event.fields().any(|field| matches!(field.name(), "safety_code" | "in_chat"))
         {
             return;
         }

@@ -14,6 +14,7 @@ use std::time::{Duration, Instant};
 use node::runtime::{Call, Remote};
 use node::{Request, Snapshot};
 use proto::control::Profile;
+use proto::meeting::ChatText;
 use ratatui::crossterm::event::{self, Event};
 use ratatui::prelude::{CrosstermBackend, Terminal};
 use tokio::sync::watch;
@@ -35,6 +36,8 @@ pub(crate) struct Screen {
 
 enum Input {
     Terminal(Event),
+    /// A message of chat was not sent.
+    Refused(ChatText),
     Close,
 }
 
@@ -48,10 +51,16 @@ impl Drop for LeaveOnDrop {
 }
 
 impl Screen {
-    pub(crate) fn open(me: Profile, call: &Call, log_buffer: LogBuffer) -> io::Result<Self> {
+    pub(crate) fn open(me: Profile, call: &mut Call, log_buffer: LogBuffer) -> io::Result<Self> {
         let (status, remote) = (call.snapshots(), call.remote());
         let (inputs, inbox) = mpsc::channel();
         let mut screen = Self { inputs: inputs.clone(), painter: None, log_buffer: log_buffer.clone() };
+        let refusals = inputs.clone();
+        call.on_event(move |event| {
+            if let node::Event::ChatRefused(text) = event {
+                refusals.send(Input::Refused(text.clone())).ok();
+            }
+        });
         tty::take()?;
         // Nothing can wake this thread from its read, so it ends with the process.
         thread::Builder::new().name("keys".into()).spawn(move || {
@@ -103,6 +112,7 @@ fn paint(
         for input in inbox.recv_timeout(FRAME_PERIOD).into_iter().chain(inbox.try_iter()) {
             match input {
                 Input::Close => return Ok(()),
+                Input::Refused(text) => controls.prompt.put_back(&text),
                 Input::Terminal(event) if controls::asks_for_redraw(&event) => {
                     terminal.resize(terminal.size()?.into())?
                 }
@@ -123,5 +133,18 @@ fn example_peer(number: u16, name: &str, (delay, jitter, loss): (i64, i64, f64))
     let link = Some(node::LinkStatus { inbound, outbound_loss: Default::default(), copies: 0 });
     let (id, profile) = (proto::NodeId::new(number), node::Settings::new(name.parse().unwrap()).profile);
     let (via, delay) = (Some(id), Some(inbound.delay));
-    node::PeerStatus { id, profile, speaking: false, volume: 1.0, via, delay, link, heard: None }
+    let (sealing_key, presence, transport) = Default::default();
+    node::PeerStatus {
+        id,
+        profile,
+        sealing_key,
+        presence,
+        transport,
+        speaking: false,
+        volume: 1.0,
+        via,
+        delay,
+        link,
+        heard: None,
+    }
 }

@@ -3,7 +3,7 @@
 use node::{Request, Snapshot};
 use proto::NodeId;
 use proto::limits::CHAT_BYTES;
-use proto::meeting::HostAction;
+use proto::meeting::{ChatText, HostAction};
 use ratatui::crossterm::event::{KeyCode, KeyEvent};
 
 /// How many messages a page key scrolls by.
@@ -14,7 +14,7 @@ const PAGE: usize = 3;
 pub(super) enum Mode {
     #[default]
     Call,
-    /// It lasts until Escape, so that no pasted line is taken for commands.
+    /// It lasts until Escape, so that no pasted line is taken for commands where a terminal does not mark pastes.
     Chat,
     Host,
     /// A question, and what `y` does.
@@ -67,13 +67,27 @@ impl Prompt {
         Some(None)
     }
 
+    /// Pasted text goes into the draft as one line, and waits for Enter.
+    pub(super) fn paste(&mut self, text: &str) {
+        self.mode = Mode::Chat;
+        self.draft += &text.replace(char::is_control, " ");
+    }
+
+    /// Returns a message that was not sent to the start of the draft.
+    pub(super) fn put_back(&mut self, text: &ChatText) {
+        self.draft = if self.draft.is_empty() { text.to_string() } else { format!("{text} {}", self.draft) };
+    }
+
+    /// How many bytes must go before the draft can be sent.
+    pub(super) fn excess_bytes(&self) -> usize {
+        self.draft.len().saturating_sub(CHAT_BYTES)
+    }
+
     fn edit(&mut self, key: KeyCode) -> Option<Request> {
         match key {
-            KeyCode::Char(letter) if self.draft.len() + letter.len_utf8() <= CHAT_BYTES => {
-                self.draft.push(letter)
-            }
+            KeyCode::Char(letter) => self.draft.push(letter),
             KeyCode::Backspace => _ = self.draft.pop(),
-            KeyCode::Enter => {
+            KeyCode::Enter if self.excess_bytes() == 0 => {
                 self.scrolled = 0;
                 return std::mem::take(&mut self.draft).parse().ok().map(Request::Chat);
             }

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use ratatui::crossterm::cursor::Show;
 use ratatui::crossterm::event::{
-    DisableFocusChange, EnableFocusChange, KeyboardEnhancementFlags, PopKeyboardEnhancementFlags,
-    PushKeyboardEnhancementFlags,
+    DisableBracketedPaste, DisableFocusChange, EnableBracketedPaste, EnableFocusChange,
+    KeyboardEnhancementFlags, PopKeyboardEnhancementFlags, PushKeyboardEnhancementFlags,
 };
 use ratatui::crossterm::execute;
 use ratatui::crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
@@ -24,6 +24,8 @@ pub(super) fn take() -> io::Result<()> {
     terminal::enable_raw_mode()?;
     TAKEN.store(true, SeqCst);
     execute!(io::stdout(), EnterAlternateScreen, EnableFocusChange)?;
+    // Without this, pasted letters would act as keys. Windows's old console lacks it.
+    execute!(io::stdout(), EnableBracketedPaste).ok();
     // A terminal that cannot report the release of a key ignores this. Asking it first could take seconds.
     let releases =
         KeyboardEnhancementFlags::DISAMBIGUATE_ESCAPE_CODES | KeyboardEnhancementFlags::REPORT_EVENT_TYPES;
@@ -38,6 +40,7 @@ pub(super) fn is_taken() -> bool {
 /// Each step is tried even if the one before failed.
 pub(crate) fn give_back() {
     if TAKEN.swap(false, SeqCst) {
+        execute!(io::stdout(), DisableBracketedPaste).ok();
         execute!(io::stdout(), PopKeyboardEnhancementFlags).ok();
         execute!(io::stdout(), DisableFocusChange, LeaveAlternateScreen, Show).ok();
         terminal::disable_raw_mode().ok();

@@ -75,6 +75,10 @@ impl Browser {
         self.post("url", json!({ "url": url }));
     }
 
+    pub(crate) fn reload(&self) {
+        self.post("refresh", json!({}));
+    }
+
     /// Runs the body of a function in the page, and gives what it returns.
     #[track_caller]
     pub(crate) fn run(&self, script: &str) -> Value {

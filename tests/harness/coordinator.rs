@@ -36,13 +36,8 @@ impl Coordinator {
 
     /// Kills one on loopback, and starts it again with the same key and port.
     pub(crate) fn restart(&mut self) {
-        self.restart_as(turnwise());
-    }
-
-    /// The same by another binary.
-    pub(crate) fn restart_as(&mut self, binary: Command) {
         self.process.kill();
-        self.process = launch(binary, &["--listen", &self.invite.coordinators[0]], &self.home).0;
+        self.process = launch(turnwise(), &["--listen", &self.invite.coordinators[0]], &self.home).0;
     }
 
     pub(crate) fn home(&self) -> &Path {

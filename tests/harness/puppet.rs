@@ -1,7 +1,8 @@
 //! A node that a test works by hand, to do what no real one would.
 
-use proto::control::{Hello, Member, Profile, Refusal, SecondPaths, ToCoordinator, ToNode, Welcome};
+use proto::control::{Hello, Member, Profile, Refusal, SecondPaths, Welcome};
 use proto::invite::Invite;
+use proto::message::{CoordinatorMessage, NodeMessage};
 use proto::net::{self, DialError, Endpoint, Identity, Purpose, Receiver, Sender};
 use quinn::Connection;
 
@@ -9,8 +10,8 @@ pub(crate) struct Puppet {
     pub(crate) endpoint: Endpoint,
     pub(crate) welcome: Welcome,
     pub(crate) connection: Connection,
-    pub(crate) control: Sender<ToCoordinator>,
-    pub(crate) inbox: Receiver<ToNode>,
+    pub(crate) control: Sender<NodeMessage>,
+    pub(crate) inbox: Receiver<CoordinatorMessage>,
 }
 
 impl Puppet {
@@ -23,20 +24,24 @@ impl Puppet {
     pub(crate) async fn knock(invite: &Invite, name: &str, relay: bool) -> Result<Self, Refusal> {
         let endpoint = Self::endpoint();
         let coordinator = invite.coordinators[0].parse().unwrap();
-        let connection = endpoint.dial(Purpose::Control, coordinator, invite.key).await.unwrap();
-        let (mut control, mut inbox) = net::open_control(&connection).await.unwrap();
+        let connection = endpoint.dial_coordinator(coordinator, invite.key).await.unwrap();
+        let (mut control, mut inbox) = net::open_stream(&connection).await.unwrap();
         let hello = Hello {
             token: invite.token.clone(),
+            pass: None,
+            sealing_key: (!relay).then(|| proto::SealingKey(endpoint.key().0)),
             profile: Profile { name: name.parse().unwrap(), relay, recording: false },
             addresses: Vec::new(),
             former: None,
             max_upload: None,
             second_paths: SecondPaths::default(),
         };
-        control.send(&ToCoordinator::Hello(hello)).await.unwrap();
-        match inbox.receive().await.unwrap() {
-            ToNode::Welcome(welcome) => Ok(Self { endpoint, welcome, connection, control, inbox }),
-            ToNode::Refused(refusal) => Err(refusal),
+        control.write(&NodeMessage::Hello(hello)).await.unwrap();
+        match inbox.read().await.unwrap() {
+            CoordinatorMessage::Welcome(welcome) => {
+                Ok(Self { endpoint, welcome, connection, control, inbox })
+            }
+            CoordinatorMessage::Refused(refusal) => Err(refusal),
             other => panic!("not welcome: {other:?}"),
         }
     }
@@ -44,7 +49,7 @@ impl Puppet {
     /// Reads on until it is sent away.
     pub(crate) async fn refusal(&mut self) -> Refusal {
         loop {
-            if let ToNode::Refused(refusal) = self.inbox.receive().await.unwrap() {
+            if let CoordinatorMessage::Refused(refusal) = self.inbox.read().await.unwrap() {
                 return refusal;
             }
         }
@@ -61,6 +66,6 @@ impl Puppet {
     }
 
     pub(crate) async fn dial(&self, name: &str) -> Result<Connection, DialError> {
-        self.endpoint.dial(Purpose::Link, self.member(name).address, self.member(name).key).await
+        Ok(self.endpoint.dial_link(self.member(name).address, self.member(name).key).await?.connection)
     }
 }

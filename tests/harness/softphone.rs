@@ -16,6 +16,8 @@ use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::Message;
 
 const OPUS: u8 = 111;
+/// The first byte of a sealed frame. The rest is only said to be sealed.
+const SEALED: u8 = 0x18;
 const SSRC: u32 = 77;
 const FRAME: Duration = Duration::from_millis(20);
 
@@ -65,11 +67,14 @@ impl Softphone {
         let mut api = rtc.direct_api();
         let IceCreds { ufrag, pass } = api.local_ice_credentials();
         let fingerprint = BASE64.encode(&api.local_dtls_fingerprint().bytes);
-        let offer = json!({ "ufrag": ufrag, "pwd": pass, "fingerprint": fingerprint, "ssrc": SSRC, "opus": OPUS, "level": 1, "transform": false });
+        let offer = json!({ "ufrag": ufrag, "pwd": pass, "fingerprint": fingerprint, "ssrc": SSRC, "opus": OPUS, "level": 1 });
         signalling
             .send(json!({ "type": "hello", "invite": invite, "secret": BASE64.encode(name.as_bytes()) }))
             .await;
-        signalling.send(json!({ "type": "join", "name": name, "offer": offer })).await;
+        let sealing_key = BASE64.encode(&std::array::from_fn::<u8, 32, _>(|_| fastrand::u8(..)));
+        signalling
+            .send(json!({ "type": "join", "name": name, "offer": offer, "sealing_key": sealing_key }))
+            .await;
         let [_invited, answer] = [signalling.read().await.unwrap(), signalling.read().await.unwrap()];
 
         let text = |key: &str| answer[key].as_str().unwrap_or_else(|| panic!("{answer}")).to_owned();
@@ -106,29 +111,31 @@ impl Softphone {
                     Output::Transmit(packet) => {
                         _ = self.socket.send_to(&packet.contents, packet.destination).await
                     }
-                    // An Opus packet of one byte has no frame in it.
-                    Output::Event(Event::RtpPacket(packet)) if packet.payload.len() > 1 => {
-                        hear(&packet.payload)
+                    // A frame follows its speaker's id. The gateway's silence is one byte.
+                    Output::Event(Event::RtpPacket(packet)) if packet.payload.len() > 3 => {
+                        hear(&packet.payload[3..])
                     }
                     Output::Event(_) => {}
                     Output::Timeout(timeout) => break timeout,
                 }
             };
             tokio::select! {
-                Ok((length, from)) = self.socket.recv_from(&mut buffer) => {
-                    let received = Receive::new(Protocol::Udp, from, self.socket.local_addr().unwrap(), &buffer[..length]);
-                    self.rtc.handle_input(Input::Receive(Instant::now(), received.unwrap())).unwrap();
-                }
-                at = frames.tick() => if self.rtc.is_connected() {
-                    let (payload, level) = say(number);
-                    let values = ExtensionValues { audio_level: Some(level), voice_activity: Some(true), ..Default::default() };
-                    let packet = RtpWrite::new(OPUS.into(), number.into(), number as u32 * 960, at.into(), payload);
-                    self.rtc.direct_api().stream_tx(&SSRC.into()).unwrap().write_rtp(packet.ext_vals(values));
-                    number += 1;
-                },
-                () = tokio::time::sleep_until(timeout.into()) => self.rtc.handle_input(Input::Timeout(Instant::now())).unwrap(),
-                message = self.signalling.read() => if message.is_none() { return },
-            }
+                           Ok((length, from)) = self.socket.recv_from(&mut buffer) => {
+                               let received = Receive::new(Protocol::Udp, from, self.socket.local_addr().unwrap(), &buffer[..length]);
+                               self.rtc.handle_input(Input::Receive(Instant::now(), received.unwrap())).unwrap();
+                           }
+                           at = frames.tick() => if self.rtc.is_connected() {
+                               let (frame, level) = say(number);
+            // RED with no copies.
+            let payload = [&[OPUS, SEALED], &frame[..]].concat();
+                               let values = ExtensionValues { audio_level: Some(level), voice_activity: Some(true), ..Default::default() };
+                               let packet = RtpWrite::new(OPUS.into(), number.into(), number as u32 * 960, at.into(), payload);
+                               self.rtc.direct_api().stream_tx(&SSRC.into()).unwrap().write_rtp(packet.ext_vals(values));
+                               number += 1;
+                           },
+                           () = tokio::time::sleep_until(timeout.into()) => self.rtc.handle_input(Input::Timeout(Instant::now())).unwrap(),
+                           message = self.signalling.read() => if message.is_none() { return },
+                       }
         }
     }
 }

@@ -3,8 +3,9 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use proto::control::{Refusal, ToNode, Token};
+use proto::control::{Refusal, Token};
 use proto::invite::Invite;
+use proto::message::CoordinatorMessage;
 use serde_json::json;
 
 use crate::harness::{Coordinator, Puppet, can_run, is_installed, metric, request};
@@ -84,7 +85,7 @@ async fn a_removal_withdraws_the_invite_replaces_it_in_its_file_and_outlasts_a_r
     let line = format!("DELETE /api/rooms/main/nodes/{}", lima.welcome.id.number());
     assert_eq!(coordinator.api(&line, "").status, 204);
     assert_eq!(lima.refusal().await, Refusal::Removed);
-    while oslo.inbox.receive().await.unwrap() != ToNode::Left(lima.welcome.id) {}
+    while oslo.inbox.read().await.unwrap() != CoordinatorMessage::Left(lima.welcome.id) {}
 
     let replacement = coordinator.invite_in_file();
     coordinator.restart();
@@ -101,7 +102,7 @@ async fn the_metrics_count_what_happened_name_nobody_and_satisfy_promtool() {
     let forged = Invite { token: Token(Vec::new()), ..coordinator.invite.clone() };
     assert!(Puppet::knock(&forged, "lima", false).await.is_err());
     assert!(Puppet::knock(&coordinator.invite, "oslo", false).await.is_err());
-    while !matches!(oslo.inbox.receive().await.unwrap(), ToNode::Routes(_)) {}
+    while !matches!(oslo.inbox.read().await.unwrap(), CoordinatorMessage::Routes(_)) {}
 
     let value = |series| metric(coordinator.http(), &format!("turnwise_{series}")).unwrap();
     let series = ["rooms", "participants", "relays", "joins_total", r#"refusals_total{reason="invalid"}"#];

@@ -5,9 +5,10 @@ use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use proto::control::{Refusal, Report, ToCoordinator, ToNode, Token};
+use proto::control::{Refusal, Report, Token};
 use proto::invite::Invite;
-use proto::net::{self, Purpose, tunnel};
+use proto::message::{CoordinatorMessage, NodeMessage};
+use proto::net::{self, tunnel};
 use serde_json::Value;
 use tokio::time::timeout;
 
@@ -66,8 +67,11 @@ async fn it_stops_cleanly_with_no_secret_in_its_output_and_tells_nobody_that_any
     let name = r#"","level":"ERROR"} \"#;
     let (_first, mut second) = (Puppet::join(&invite, name).await, Puppet::join(&invite, "lima").await);
     process.signal("TERM");
-    while let Ok(message) = second.inbox.receive().await {
-        assert!(matches!(message, ToNode::Routes(_)), "{message:?}");
+    while let Ok(message) = second.inbox.read().await {
+        assert!(
+            matches!(message, CoordinatorMessage::Routes(_) | CoordinatorMessage::Meeting(_)),
+            "{message:?}"
+        );
     }
     assert!(process.wait().success());
 
@@ -87,15 +91,31 @@ async fn a_refusal_arrives_before_the_connection_closes() {
 }
 
 #[tokio::test]
+async fn a_node_of_another_protocol_is_told_the_coordinators_and_the_log_names_the_side_to_upgrade() {
+    let coordinator = Coordinator::start();
+    let (invite, address) = (&coordinator.invite, coordinator.invite.coordinators[0].parse().unwrap());
+    for (preamble, advice) in
+        [(b"turnwise\0\x01\0\x02", "upgrade the node"), (b"turnwise\0\x09\0\x09", "upgrade the coordinator")]
+    {
+        let connection = Puppet::endpoint().dial_coordinator(address, invite.key).await.unwrap();
+        let (mut stream, mut answer) = connection.open_bi().await.unwrap();
+        stream.write_all(preamble).await.unwrap();
+        assert_eq!(answer.read_to_end(100).await.unwrap(), b"turnwise\0\x03\0\x03");
+        timeout(WAIT_LIMIT, connection.closed()).await.unwrap();
+        coordinator.process.logged(advice);
+    }
+}
+
+#[tokio::test]
 async fn nonsense_a_huge_message_and_a_flood_each_end_only_their_own_connection() {
     let coordinator = Coordinator::start();
     let (invite, address) = (&coordinator.invite, coordinator.invite.coordinators[0].parse().unwrap());
     for garbage in [
         &b"GET / HTTP/1.1\r\n"[..],
-        b"turnwise\0\x01\0\x01\xff\xff\xff\xff",
-        b"turnwise\0\x01\0\x01\0\0\0\x01\x77",
+        b"turnwise\0\x03\0\x03\xff\xff\xff\xff",
+        b"turnwise\0\x03\0\x03\0\0\0\x01\x77",
     ] {
-        let connection = Puppet::endpoint().dial(Purpose::Control, address, invite.key).await.unwrap();
+        let connection = Puppet::endpoint().dial_coordinator(address, invite.key).await.unwrap();
         let (mut stream, _answers) = connection.open_bi().await.unwrap();
         stream.write_all(garbage).await.unwrap();
         timeout(WAIT_LIMIT, connection.closed()).await.unwrap();
@@ -103,7 +123,7 @@ async fn nonsense_a_huge_message_and_a_flood_each_end_only_their_own_connection(
 
     let mut flooder = Puppet::join(invite, "flooder").await;
     for _ in 0..5000 {
-        flooder.control.send(&ToCoordinator::Report(Report::default())).await.ok();
+        flooder.control.write(&NodeMessage::Report(Report::default())).await.ok();
     }
     assert_eq!(flooder.refusal().await, Refusal::Misbehaved);
     assert_eq!(Puppet::join(invite, "oslo").await.welcome.roster.len(), 1);
@@ -114,9 +134,9 @@ async fn connections_are_limited_and_those_that_say_no_hello_lose_their_place() 
     let coordinator = Coordinator::start_with(turnwise(), &["--listen=127.0.0.1:0", "--max-connections=2"]);
     let (invite, address) = (&coordinator.invite, coordinator.invite.coordinators[0].parse().unwrap());
     let endpoint = Puppet::endpoint();
-    let dial = || endpoint.dial(Purpose::Control, address, invite.key);
+    let dial = || endpoint.dial_coordinator(address, invite.key);
     let (mute, greeter) = (dial().await.unwrap(), dial().await.unwrap());
-    let _streams = net::open_control(&greeter).await.unwrap();
+    let _streams = net::open_stream(&greeter).await.unwrap();
     assert!(dial().await.is_err());
 
     // Both keep their connections alive, so only the coordinator's deadlines can end them.

@@ -31,8 +31,9 @@ async fn answers(coordinator: &Coordinator, messages: &[Value]) -> Vec<String> {
 #[tokio::test]
 async fn a_page_that_breaks_a_rule_or_a_limit_is_hung_up_on_and_never_joins() {
     let (coordinator, other) = (Coordinator::start(), Coordinator::start());
-    let offer = json!({ "ufrag": "abcd", "pwd": "abcd", "fingerprint": "", "ssrc": 1, "opus": 111, "level": 99, "transform": true });
-    let join = |name: &str| json!({ "type": "join", "name": name, "offer": offer });
+    let offer =
+        json!({ "ufrag": "abcd", "pwd": "abcd", "fingerprint": "", "ssrc": 1, "opus": 111, "level": 99 });
+    let join = |name: &str| json!({ "type": "join", "name": name, "offer": offer, "sealing_key": "C".repeat(42) + "A=" });
     let good = hello(&coordinator.invite);
     for (messages, expected) in [
         (vec![hello(&other.invite), join("Ada")], &["invalid"][..]),
@@ -41,6 +42,10 @@ async fn a_page_that_breaks_a_rule_or_a_limit_is_hung_up_on_and_never_joins() {
         (vec![json!({ "type": "hello", "invite": "x".repeat(300_000), "secret": "" })], &[]),
         (vec![good.clone(), join("\u{202e}Ada")], &["invited", "bad_name"]),
         (vec![good.clone(), join("Ada")], &["invited", "unsupported"]),
+        (
+            vec![good.clone(), json!({ "type": "join", "name": "Ada", "offer": offer })],
+            &["invited", "cannot_seal"],
+        ),
         (vec![good], &["invited"]),
     ] {
         assert_eq!(answers(&coordinator, &messages).await, expected);

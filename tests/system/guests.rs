@@ -1,7 +1,9 @@
 //! Guests in real Chromium and Firefox, on real sound cards. Each talker beeps at a pitch of their own.
 
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
+use node::Sealing;
+use node::runtime::{Call, CallConfig};
 use serde_json::json;
 
 use crate::harness::Brand::{Chromium, Firefox};
@@ -10,8 +12,8 @@ use crate::harness::*;
 const PITCHES: [f32; 5] = [400.0, 650.0, 1050.0, 1700.0, 2350.0];
 const HOSTILE: &str = "<img src=x onerror=document.title=1>";
 
-fn join_node(mut binary: Command, link: &str, name: &str) -> Participant {
-    Participant::start(name, binary.args(["join", link, "--name", name]))
+fn join_node(link: &str, name: &str) -> Participant {
+    Participant::start(name, turnwise().args(["join", link, "--name", name]))
 }
 
 /// Each in turn is heard by the other.
@@ -29,7 +31,7 @@ fn hear_each_other(guest: &Guest, node: &Participant) {
 fn two_browsers_and_three_nodes_hear_each_other_and_three_talkers_at_once() {
     let Some(coordinator) = coordinator_for_guests() else { return };
     let link = coordinator.link(&[]);
-    let nodes = ["Lagos", "Lima", HOSTILE].map(|name| join_node(turnwise(), &link, name));
+    let nodes = ["Lagos", "Lima", HOSTILE].map(|name| join_node(&link, name));
     let guests = [(Chromium, "Ada"), (Firefox, "Finn")].map(|(brand, name)| Guest::join(brand, &link, name));
     guests[0].browser.shows("#people .name", &["Ada", HOSTILE, "Finn", "Lagos", "Lima"]);
     for (talker, listener) in [(0, 1), (1, 0)] {
@@ -41,7 +43,7 @@ fn two_browsers_and_three_nodes_hear_each_other_and_three_talkers_at_once() {
     let code = guests[0].browser.texts("#code").remove(0);
     assert!(code.len() == 35 && guests[1].browser.texts("#code") == [&*code], "{code}");
     nodes[0].process.logged(&format!("encrypted end to end safety_code=\"{code}\""));
-    guests.iter().for_each(|guest| guest.browser.shows("#sealed, #unsealed", &["End-to-end encrypted", ""]));
+    guests.iter().for_each(|guest| guest.browser.shows("#sealed, #keyless", &["End-to-end encrypted", ""]));
 
     nodes.iter().zip(PITCHES).for_each(|(node, pitch)| node.beep(pitch));
     guests.iter().for_each(|guest| guest.ear.hears_only(&PITCHES[..3], &PITCHES));
@@ -66,7 +68,7 @@ fn both_browsers_get_through_where_udp_is_blocked() {
     shell(
         "nft 'add table ip t; add chain ip t in { type filter hook input priority 0; }; add rule ip t in meta l4proto udp drop'",
     );
-    let node = join_node(turnwise(), &coordinator.link(&[]), "Lagos");
+    let node = join_node(&coordinator.link(&[]), "Lagos");
     for brand in [Chromium, Firefox] {
         hear_each_other(&Guest::join(brand, &coordinator.link(&[]), &format!("{brand:?}")), &node);
     }
@@ -76,7 +78,7 @@ fn both_browsers_get_through_where_udp_is_blocked() {
 fn a_guest_comes_back_after_an_outage_a_restart_and_a_reload_but_not_after_a_removal() {
     let Some(mut coordinator) = coordinator_for_guests() else { return };
     let link = coordinator.link(&[]);
-    let (node, guest) = (join_node(turnwise(), &link, "Lagos"), Guest::join(Chromium, &link, "Ada"));
+    let (node, guest) = (join_node(&link, "Lagos"), Guest::join(Chromium, &link, "Ada"));
     shell(
         "nft 'add table ip t; add chain ip t in { type filter hook input priority 0; }; add rule ip t in ip daddr 203.0.113.1 drop'",
     );
@@ -108,7 +110,7 @@ fn a_guest_comes_back_after_an_outage_a_restart_and_a_reload_but_not_after_a_rem
 fn the_page_says_what_to_do_at_each_failure_and_its_controls_work() {
     let Some(coordinator) = coordinator_for_guests() else { return };
     let (link, expired) = (coordinator.link(&[]), coordinator.link(&["--expires=1ms"]));
-    let (node, guest) = (join_node(turnwise(), &link, "Lagos"), Guest::start(Chromium));
+    let (node, guest) = (join_node(&link, "Lagos"), Guest::start(Chromium));
     let (browser, _beeping) = (&guest.browser, guest.card.beep(PITCHES[1]));
     for (link, ending) in
         [(&*expired, "This link has expired"), (&link[..link.len() - 9], "This link is incomplete")]
@@ -139,10 +141,9 @@ fn the_page_says_what_to_do_at_each_failure_and_its_controls_work() {
     browser.click("#leave");
     node.process.logged("left name=\"Ada\"");
 
-    // A browser that refuses the microphone, and cannot hand frames to a page.
+    // A browser that refuses the microphone.
     let source =
-        "navigator.mediaDevices.getUserMedia = () => Promise.reject(new DOMException('', 'NotAllowedError'));
-        delete window.RTCRtpScriptTransform";
+        "navigator.mediaDevices.getUserMedia = () => Promise.reject(new DOMException('', 'NotAllowedError'))";
     browser.devtools("Page.addScriptToEvaluateOnNewDocument", json!({ "source": source }));
     guest.knock(&link, "Ada", "#join");
     wait_for("advice", || browser.texts("#problem")[0].contains("microphone is blocked").then_some(()));
@@ -158,25 +159,60 @@ fn the_page_says_what_to_do_at_each_failure_and_its_controls_work() {
 }
 
 #[test]
-fn a_first_release_node_and_a_guest_hear_each_other_unless_the_guest_requires_sealing() {
-    let Some((old, coordinator)) =
-        super::released::released().and_then(|old| Some((old, coordinator_for_guests()?)))
-    else {
-        return;
-    };
-    let link = coordinator.link(&[]);
-    let (guest, node) = (Guest::join(Chromium, &link, "Ada"), join_node(old(), &link, "Lagos"));
-    hear_each_other(&guest, &node);
-    assert!(guest.browser.texts("#unsealed")[0].starts_with("This call is not end to end, because of Lagos"));
+fn a_browser_that_cannot_seal_is_told_what_to_do_and_never_joins() {
+    let Some(coordinator) = coordinator_for_guests() else { return };
+    let no_x25519 = "window.Worker = class extends EventTarget {
+        constructor() { super(); setTimeout(() => this.dispatchEvent(new MessageEvent('message', { data: { sealingKey: null } }))); }
+    }";
+    for source in ["delete window.RTCRtpScriptTransform", no_x25519] {
+        let Guest { browser, .. } = &Guest::start(Chromium);
+        browser.devtools("Page.addScriptToEvaluateOnNewDocument", json!({ "source": source }));
+        browser.open(&coordinator.link(&[]));
+        browser.shows("#after:not([hidden]) #ending", &["This browser is too old for the call"]);
+        assert!(browser.texts("#advice")[0].contains("Update it"));
+        browser.pictures("guest-cannot-seal");
+    }
+    assert_eq!(metric(coordinator.http(), "turnwise_joins_total"), Some(0.0));
+}
 
-    let (newer, _beeping) = (join_node(turnwise(), &link, "Lima"), guest.card.beep(PITCHES[1]));
-    newer.process.logged("not end to end, because of Lagos");
-    node.ear.hears_only(&PITCHES[1..2], &PITCHES);
-    ["#adjust", "#require", "#settings button"].into_iter().for_each(|control| guest.browser.click(control));
-    assert!(guest.browser.texts("#unsealed")[0].starts_with("Lagos cannot hear you"));
-    guest.browser.pictures("guest-unsealed");
-    node.ear.hears_only(&[], &PITCHES);
-    newer.ear.hears_only(&PITCHES[1..2], &PITCHES);
+#[test]
+fn a_page_that_is_told_of_a_member_without_a_key_neither_sends_nor_plays_unsealed_speech() {
+    let Some(coordinator) = coordinator_for_guests() else { return };
+    let Guest { browser, .. } = &Guest::start(Chromium);
+    browser.open(&coordinator.link(&[]));
+    let script = "return import('./keyring.js').then(async ({ Keyring }) => {
+        const [keyring, speech] = [await Keyring.create(), new Uint8Array(40).fill(0x78)];
+        await keyring.setListeners({ id: 1, name: 'Ada' }, [{ id: 2, name: 'Finn', key: null }]);
+        await new Promise((wake) => setTimeout(wake, 2000));
+        const [sent, played] = [await keyring.seal(speech), await keyring.open(2, speech, 0)];
+        return [keyring.privacy.keyless, sent.join().includes(speech.subarray(0, 8).join()), Boolean(played)];
+    })";
+    assert_eq!(browser.run(script), json!([["Finn"], false, false]));
+}
+
+#[test]
+fn the_address_of_a_hosts_page_gives_no_rights_and_a_reload_keeps_them() {
+    let Some(coordinator) = coordinator_for_guests() else { return };
+    let (host_link, plain_link) = (coordinator.link(&["--host"]), coordinator.link(&[]));
+    for brand in [Chromium, Firefox] {
+        let guest = Guest::join(brand, &host_link, "Ada");
+        let address = || guest.browser.run("return location.href").as_str().unwrap().to_owned();
+        let copied = address();
+        assert_eq!(copied, host_link.split('#').next().unwrap());
+        guest.browser.reload();
+        guest.browser.shows("#join:enabled", &["Join"]);
+        guest.browser.click("#join");
+        guest.browser.shows("#open-host:not([hidden])", &["Host controls"]);
+        assert_eq!(address(), copied);
+
+        // A link that makes no host can be passed on, and replaces the host's in the same tab.
+        guest.browser.open(&plain_link);
+        guest.is_on("#before");
+        wait_for("the plain link", || (address() == plain_link).then_some(()));
+        guest.browser.open("about:blank");
+        guest.browser.open(&copied);
+        guest.browser.shows("#ending", &["This address is not an invitation"]);
+    }
 }
 
 #[test]
@@ -221,33 +257,28 @@ fn the_test_vectors_of_rfc_9605_pass_in_the_pages_code() {
     }
 }
 
-/// The eavesdropper is a node like those of the gateway, which is given all that they are and has no secret key.
+/// One listener is a node like those of the gateway, which is given all that they are and has no secret key. The
+/// other holds keys, and shows that the test knows speech when it meets it.
 #[tokio::test]
-async fn the_gateway_can_decode_a_guests_speech_only_when_sealing_is_off() {
+async fn the_gateway_cannot_decode_a_guests_speech() {
     let Some(coordinator) = coordinator_for_guests() else { return };
-    let mut config = node::runtime::CallConfig::new(
-        coordinator.invite.clone(),
-        node::Settings::new("tap".parse().unwrap()),
-    );
-    (config.settings.delivery, config.settings.sealing) =
-        (node::Delivery::Frames, node::Sealing::Remote(proto::SealingKey([9; 32])));
-    let mut call = node::runtime::Call::with_config(config).unwrap();
-    let (mut events, link) = (call.events(), coordinator.link(&[]));
-    tokio::spawn(call.run());
-    let guest = std::sync::Arc::new(Guest::start(Chromium));
+    let listen = |name: &str, sealing| {
+        let mut config =
+            CallConfig::new(coordinator.invite.clone(), node::Settings::new(name.parse().unwrap()));
+        (config.settings.delivery, config.settings.sealing) = (node::Delivery::Frames, sealing);
+        let mut call = Call::with_config(config).unwrap();
+        let events = call.events();
+        tokio::spawn(call.run());
+        events
+    };
+    let listeners = [
+        (listen("tap", Sealing::Remote(proto::SealingKey([9; 32]))), false),
+        (listen("member", Sealing::Required), true),
+    ];
+    let link = coordinator.link(&[]);
+    let guest = tokio::task::spawn_blocking(move || Guest::join(Chromium, &link, "Ada")).await.unwrap();
     let _beeping = guest.card.beep(PITCHES[1]);
-    for sealed in [true, false] {
-        let (visitor, link) = (guest.clone(), link.clone());
-        tokio::task::spawn_blocking(move || {
-            if !sealed {
-                let source = json!({ "source": "delete window.RTCRtpScriptTransform" });
-                visitor.browser.devtools("Page.addScriptToEvaluateOnNewDocument", source);
-            }
-            visitor.knock(&link, "Ada", "#join");
-            visitor.is_on("#during");
-        })
-        .await
-        .unwrap();
+    for (mut events, holds_keys) in listeners {
         while events.try_recv().is_ok() {}
         let mut frames = Vec::new();
         while frames.len() < 200 {
@@ -267,7 +298,7 @@ async fn the_gateway_can_decode_a_guests_speech_only_when_sealing_is_off() {
             }
             ear.heard_of(&PITCHES).is_some_and(|heard| heard == PITCHES[1..2])
         };
-        assert_eq!((0..50).any(recovers), !sealed);
+        assert_eq!((0..50).any(recovers), holds_keys);
     }
 }
 
@@ -296,7 +327,7 @@ fn a_guest_lands_on_the_nearest_gateway_and_there_outlives_the_coordinator() {
         Relay::enrol(&coordinator, name, &[&listen, &public, &format!("--web-url=https://203.0.113.1:{web}")])
     });
     let link = coordinator.link(&[]);
-    let (node, guest) = (join_node(turnwise(), &link, "Lagos"), Guest::start(Chromium));
+    let (node, guest) = (join_node(&link, "Lagos"), Guest::start(Chromium));
     // On a busy machine, the coordinator's own gateway may by chance answer sooner than the near relay's.
     wait_for("the guest to land on a relay", || {
         guest.knock(&link, "Ada", "#join");

@@ -70,21 +70,15 @@ fn webhooks_are_signed_and_in_order_and_a_receiver_that_hangs_or_fails_holds_not
 }
 
 #[test]
-fn the_api_runs_a_meeting_that_binds_first_release_nodes_too() {
-    let Some(old) = super::released::released() else { return };
+fn the_api_runs_a_meeting() {
     let coordinator = Coordinator::start();
     let act = |action: Value| coordinator.api("POST /api/rooms/main/meeting", &action.to_string()).status;
     assert_eq!(act(json!({ "action": "lock" })), 404);
     let lobby =
         coordinator.api("POST /api/invites", r#"{"room": "main", "role": "lobby"}"#).json()["invite"].take();
-    let old_node = |name: &str, invite: &str| {
-        let mut command = old();
-        command.args(["node", invite, "--name", name, "--listen=127.0.0.1:0"]);
-        command
-    };
-    let oslo = Participant::start("oslo", &mut old_node("oslo", &coordinator.invite.to_string()));
+    let oslo = Participant::join(&coordinator.invite, "oslo");
     let lima = std::thread::scope(|scope| {
-        let mut command = old_node("lima", lobby.as_str().unwrap());
+        let mut command = node(&lobby.as_str().unwrap().parse().unwrap(), "lima");
         let knocking = scope.spawn(move || Participant::start("lima", &mut command));
         let waiting =
             || coordinator.api("GET /api/rooms/main/meeting", "").json()["waiting"][0]["ticket"].as_u64();
@@ -100,9 +94,8 @@ fn the_api_runs_a_meeting_that_binds_first_release_nodes_too() {
     let is_quiet =
         || oslo.speech_since(std::time::Instant::now() - std::time::Duration::from_secs(3)).is_empty();
     wait_for("the mute", || is_quiet().then_some(()));
-    let refusal =
-        failure(old_node("pune", &coordinator.invite.to_string()).args(["--input=none", "--output=none"]));
-    assert!(refusal.contains("closed the room"), "{refusal}");
+    let refusal = failure(node(&coordinator.invite, "pune").args(["--input=none", "--output=none"]));
+    assert!(refusal.contains("locked the room"), "{refusal}");
     assert_eq!([json!({ "action": "dance" }), json!({ "action": "admit", "who": 1 })].map(act), [422, 404]);
     assert_eq!(act(json!({ "action": "remove", "who": id })), 204);
     lima.process.logged("removed you from the room");

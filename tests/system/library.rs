@@ -9,7 +9,6 @@ use audio::opus::{Decoder, Encoder};
 use lab::files::Voice;
 use node::runtime::{Call, CallConfig, Error, SharedSocket};
 use node::{Delivery, EncodedFrame, Event, Settings};
-use proto::Version;
 use proto::audio::{FRAME_SAMPLES, level_db};
 use proto::net::Identity;
 
@@ -74,7 +73,7 @@ async fn nodes_on_one_socket_pass_encoded_frames_to_each_other_and_to_a_node_els
 
     let (line, mut encoder) = (Voice::built_in(0).utterances[0].clone(), Encoder::default());
     let (mut said, mut heard, mut ticks) = (Vec::new(), 0, tokio::time::interval(Duration::from_millis(20)));
-    let linked = || Vec::from_iter(snapshots.borrow().details.values().map(|peer| peer.link_version));
+    let linked = || Vec::from_iter(snapshots.borrow().peers.iter().map(|peer| peer.link.is_some()));
     for (index, frame) in (0..).zip(line.as_chunks().0.iter().cycle()) {
         ticks.tick().await;
         said.push(encoder.encode(frame));
@@ -85,7 +84,7 @@ async fn nodes_on_one_socket_pass_encoded_frames_to_each_other_and_to_a_node_els
                 heard += 1;
             }
         }
-        if heard > 50 && oslo.speech_since(start).len() > 50 && linked() == [Some(Version::V2); 2] {
+        if heard > 50 && oslo.speech_since(start).len() > 50 && linked() == [true; 2] {
             break;
         }
         assert!(start.elapsed() < WAIT_LIMIT, "{heard} frames came, over {:?}", linked());

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use proto::control::{Hearing, LinkFigures, Refusal, Report, Silence, ToCoordinator};
+use proto::control::{Hearing, LinkFigures, Refusal, Report, Silence};
 use proto::invite::Invite;
+use proto::message::NodeMessage;
 use proto::{NodeId, Share, Span};
 use tokio::task::{JoinHandle, spawn_blocking};
 use tokio::time::sleep;
@@ -55,10 +56,10 @@ async fn call(invite: &Invite, names: &[&str]) -> Vec<JoinHandle<Refusal>> {
     }
     let ids: Vec<_> = puppets.iter().map(|puppet| puppet.welcome.id).collect();
     let play = |(site, mut puppet): (usize, Puppet)| {
-        let message = ToCoordinator::Report(report(site, &ids));
+        let message = NodeMessage::Report(report(site, &ids));
         tokio::spawn(async move {
             loop {
-                puppet.control.send(&message).await.ok();
+                puppet.control.write(&message).await.ok();
                 tokio::select! {
                     refusal = puppet.refusal() => return refusal,
                     () = sleep(Duration::from_millis(500)) => {}

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use proto::invite::Invite;
-use proto::net::Purpose;
+use proto::message::{CoordinatorMessage, NodeMessage};
 use quinn::Connection;
 use tokio::task::spawn_blocking;
 use tokio::time::{sleep, timeout};
@@ -50,7 +50,7 @@ async fn a_stranger_who_knows_a_nodes_address_and_key_is_neither_read_nor_sent_a
     let target = insider.member("oslo");
     oslo.talk(true);
 
-    let connection = Puppet::endpoint().dial(Purpose::Link, target.address, target.key).await.unwrap();
+    let connection = Puppet::endpoint().dial_link(target.address, target.key).await.unwrap().connection;
     connection.send_datagram(NONSENSE.into()).unwrap();
     assert_eq!(packets_until_closed(&connection).await, 0);
     assert_eq!(metric(oslo.http(), MALFORMED), Some(0.0));
@@ -105,12 +105,13 @@ async fn an_address_that_a_connection_has_only_moved_to_is_not_passed_on() {
     let mut mover = Puppet::join(&coordinator.invite, "mover").await;
     let proved = mover.member("mover").address;
     mover.endpoint.quic().rebind(std::net::UdpSocket::bind("127.0.0.1:0").unwrap()).unwrap();
-    mover.control.send(&proto::control::ToCoordinator::Report(Default::default())).await.unwrap();
-    mover.connection.closed().await;
+    mover.control.write(&NodeMessage::Report(Default::default())).await.unwrap();
+    while mover.inbox.read().await.unwrap() != CoordinatorMessage::Reconnect {}
+    mover.connection.close(0u8.into(), b"");
     loop {
-        match oslo.inbox.receive().await.unwrap() {
-            proto::control::ToNode::Joined(member) => assert_eq!(member.address, proved),
-            proto::control::ToNode::Vanished(_) => break,
+        match oslo.inbox.read().await.unwrap() {
+            CoordinatorMessage::Joined(member) => assert_eq!(member.address, proved),
+            CoordinatorMessage::Vanished(_) => break,
             _ => {}
         }
     }

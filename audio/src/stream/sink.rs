@@ -9,6 +9,7 @@ use proto::audio::{BLOCK_SAMPLES, Block};
 
 use super::pacing::Ticker;
 use crate::Loudspeaker;
+use crate::owner_only;
 use crate::wav::{Wav, cannot_write, pcm_bytes};
 use crate::writer::BackgroundWriter;
 
@@ -40,8 +41,9 @@ pub fn callback_loudspeaker(play: impl FnMut(Block) + Send + 'static) -> io::Res
     Ok(Box::new(Sink { writer: Some(writer), ..Sink::default() }))
 }
 
-/// Writes a WAV file, which stays readable however the process ends. It starts when the node is let in, so a
-/// join that fails leaves an earlier file as it was.
+/// Writes a WAV file, which only its owner can read, and which stays whole however the process ends.
+///
+/// It starts when the node is let in. Any file of that name is then kept as `NAME.earlier-1.wav`, or the next number.
 pub fn wav_loudspeaker(path: &Path) -> io::Result<Box<dyn Loudspeaker>> {
     let trial = match File::create_new(path) {
         Ok(_) => fs::remove_file(path),
@@ -56,9 +58,21 @@ pub fn wav_loudspeaker(path: &Path) -> io::Result<Box<dyn Loudspeaker>> {
 
 fn wav_writer(path: PathBuf) -> io::Result<BackgroundWriter<Block>> {
     BackgroundWriter::<Block>::start("output", FILE_BLOCKS, move |blocks| {
-        let mut wav = Wav::new(File::create(&path).map_err(|cause| cannot_write(&path, cause))?, path)?;
+        let file = set_aside(&path).and_then(|()| owner_only::create(&path));
+        let mut wav = Wav::new(file.map_err(|cause| cannot_write(&path, cause))?, path)?;
         (0..).step_by(BLOCK_SAMPLES).zip(blocks).try_for_each(|(at, block)| wav.write_at(at, &block))
     })
+}
+
+/// Renames a file that has something in it, so that the same command can be run again and lose nothing.
+fn set_aside(path: &Path) -> io::Result<()> {
+    if !path.symlink_metadata().is_ok_and(|there| there.is_file() && there.len() > 0) {
+        return Ok(());
+    }
+    let extension = path.extension().unwrap_or("wav".as_ref()).display();
+    let mut names = (1_u64..).map(|number| path.with_extension(format!("earlier-{number}.{extension}")));
+    let kept = names.find(|name| !name.exists()).expect("the numbers do not end");
+    fs::rename(path, &kept).inspect(|()| tracing::info!(file = ?kept, "kept the earlier output"))
 }
 
 /// A loudspeaker that only keeps time.

@@ -1,35 +1,48 @@
 //! Letting nodes in, having them wait, and turning them away.
 
-use proto::control::{Hello, Refusal, Token};
-use proto::meeting::{Dismissal, Role};
-use proto::{Name, PublicKey, Time};
-use tracing::{debug, info};
+use proto::control::{Access, Hello, Refusal, Token};
+use proto::meeting::Role;
+use proto::{PublicKey, Time};
+use tracing::{debug, info, warn};
 
 use super::{Coordinator, Settings, Stage};
 use crate::meeting_policy::Entry;
 use crate::outbox::{Connection, Output};
 use crate::room::{JoinRequest, Peer, Room};
-use crate::token::Ban;
+use crate::token::{Ban, Grant};
 
 impl Coordinator {
-    /// The room that a token would let the holder of `key` into.
-    pub(crate) fn room_for(&self, now: Time, key: PublicKey, token: &Token) -> Result<Name, Refusal> {
-        Ok(self.settings.secret.check(token, key, now - self.epoch, self.bans.in_force())?.room)
+    /// What a token would open for the holder of `key`. A pass that has ended may still be refused at the hello, since
+    /// only the coordinator that holds the room knows who is in its meeting.
+    pub(crate) fn access_for(&self, now: Time, key: PublicKey, token: &Token) -> Result<Access, Refusal> {
+        self.check_token(now, key, token).map(|Grant { room, role, .. }| Access { room, role })
+    }
+
+    /// The best that a hello shows: a pass that has not ended, else a good invite, else a pass that has.
+    pub(crate) fn grant_for(&self, now: Time, key: PublicKey, hello: &Hello) -> Result<Grant, Refusal> {
+        match hello.pass.as_ref().and_then(|pass| self.check_token(now, key, pass).ok()) {
+            Some(by_pass) if !by_pass.has_ended(now - self.epoch) => Ok(by_pass),
+            by_pass => self.check_token(now, key, &hello.token).or_else(|refusal| by_pass.ok_or(refusal)),
+        }
+    }
+
+    pub(super) fn check_token(&self, now: Time, key: PublicKey, token: &Token) -> Result<Grant, Refusal> {
+        self.settings.secret.check(token, key, now - self.epoch, self.bans.in_force())
     }
 
     pub(super) fn knock(&mut self, now: Time, connection: Connection, hello: Hello) -> Result<(), Refusal> {
-        let Some(&Stage::Pending(peer, ref introduction)) = self.stages.get(&connection) else {
-            return Ok(());
-        };
+        let Some(&Stage::Pending(peer)) = self.stages.get(&connection) else { return Ok(()) };
         let Settings { planner, ref secret, max_rooms } = self.settings;
-        let wall = now - self.epoch;
-        let grant = secret.check(&hello.token, peer.key, wall, self.bans.in_force())?;
+        let grant = self.grant_for(now, peer.key, &hello)?;
         // A relay comes only where it is sent, and never gets the keys to speech.
         if grant.role == Role::Relay && (!hello.profile.relay || grant.invite == Ban::of_invite(&hello.token))
         {
             return Err(Refusal::Invalid);
         }
-        let (room, pass) = (grant.room.clone(), secret.pass(&grant, peer.key, wall));
+        if !hello.profile.relay && hello.sealing_key.is_none() {
+            return Err(Refusal::CannotSeal);
+        }
+        let (room, pass) = (grant.room.clone(), secret.pass(&grant, peer.key));
         if self.rooms.len() >= max_rooms && !self.rooms.contains_key(&room) {
             return Err(Refusal::TooManyRooms);
         }
@@ -37,13 +50,8 @@ impl Coordinator {
         if hello.former.is_none() && self.policies.expire(now, &room) {
             self.out.actions.push_back(Output::Save);
         }
-        let request =
-            JoinRequest { connection, peer, hello, introduction: introduction.clone(), grant, pass };
-        let entry = self.policies.of(&room).entry(request.person(), request.grant.role);
-        if matches!(entry, Entry::Locked) {
-            self.out.dismiss(connection, Dismissal::Locked);
-            return Err(Refusal::RoomClosed);
-        }
+        let request = JoinRequest { connection, peer, hello, grant, pass };
+        let entry = self.policies.of(&room).entry(request.person(), &request.grant, now - self.epoch)?;
         self.rooms.entry(room.clone()).or_insert_with(|| Room::new(now, room.clone(), planner));
         if matches!(entry, Entry::Open) {
             return self.admit(now, request);
@@ -70,7 +78,7 @@ impl Coordinator {
             self.in_room(now, &room, |room, out| room.remove_member(now, id, Some(refusal), out));
             return;
         }
-        if let Some(&Stage::Pending(Peer { address, .. }, _)) = self.stages.get(&connection) {
+        if let Some(&Stage::Pending(Peer { address, .. })) = self.stages.get(&connection) {
             self.log_refusal(now, address.ip(), &refusal);
         }
         self.close_pending(now, connection, Some(refusal));
@@ -82,6 +90,18 @@ impl Coordinator {
         self.out.counters.count(refusal);
     }
 
+    /// Logs that a node speaks another version of the protocol.
+    pub(crate) fn log_mismatch(
+        &mut self,
+        now: Time,
+        address: std::net::IpAddr,
+        cause: &dyn std::fmt::Display,
+    ) {
+        if self.refusal_log.spend(now, 1) {
+            warn!(%address, "refused: {cause}");
+        }
+    }
+
     fn log_refusal(&mut self, now: Time, address: std::net::IpAddr, refusal: &Refusal) {
         if *refusal != Refusal::Elsewhere && self.refusal_log.spend(now, 1) {
             info!(%address, reason = crate::counters::reason(refusal), "refused");
@@ -91,7 +111,7 @@ impl Coordinator {
     /// Closes a connection that has no seat.
     pub(super) fn close_pending(&mut self, now: Time, connection: Connection, why: Option<Refusal>) {
         match self.stages.get(&connection) {
-            Some(Stage::Pending(Peer { address, .. }, _)) => debug!(%address, ?why, "turned away"),
+            Some(Stage::Pending(Peer { address, .. })) => debug!(%address, ?why, "turned away"),
             Some(Stage::Waiting(room)) => {
                 self.in_room(now, &room.clone(), |room, _| {
                     room.leave_lobby(|request| request.connection == connection)

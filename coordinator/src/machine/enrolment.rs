@@ -20,7 +20,8 @@ impl Coordinator {
     pub(super) fn handle_relay(&mut self, now: Time, connection: Connection, message: FromRelay) {
         let outcome = match (message, self.relays.get_mut(connection)) {
             (FromRelay::Enrol(enrolment), None) => self.enrol(now, connection, enrolment),
-            (_, Some(relay)) if self.bans.in_force().contains(&relay.invite) => Err(Refusal::Removed),
+            (_, Some(relay)) if self.bans.in_force().contains(&relay.grant.invite) => Err(Refusal::Removed),
+            (_, Some(relay)) if relay.grant.has_ended(now - self.epoch) => Err(Refusal::Expired),
             (FromRelay::Load(load), Some(relay)) => {
                 if load.draining && !relay.load.draining {
                     info!(name = relay.name.as_str(), "a relay is draining");
@@ -29,7 +30,7 @@ impl Coordinator {
                 Ok(())
             }
             (FromRelay::Check(serial, token, key), Some(_)) => {
-                let answer = ToRelay::Checked(serial, self.room_for(now, key, &token));
+                let answer = ToRelay::Checked(serial, self.access_for(now, key, &token));
                 self.out.send(connection, CoordinatorMessage::Relay(answer));
                 Ok(())
             }
@@ -39,23 +40,18 @@ impl Coordinator {
     }
 
     fn enrol(&mut self, now: Time, connection: Connection, enrolment: Enrolment) -> Result<(), Refusal> {
-        let Some(&Stage::Pending(peer, _)) = self.stages.get(&connection) else {
+        let Some(&Stage::Pending(peer)) = self.stages.get(&connection) else {
             return Err(Refusal::Misbehaved);
         };
         let Enrolment { token, name, gateway, .. } = enrolment;
-        let grant = self.settings.secret.check(&token, peer.key, now - self.epoch, self.bans.in_force())?;
+        let grant = self.check_token(now, peer.key, &token)?;
         // What let a relay into one room does not enrol another.
         if grant.role != Role::Relay || grant.invite != Ban::of_invite(&token) {
             return Err(Refusal::Invalid);
         }
         let gateway = gateway.filter(|url| url.len() <= URL_BYTES);
-        let relay = Relay {
-            name: name.clone(),
-            address: peer.address,
-            gateway,
-            load: Load::default(),
-            invite: grant.invite,
-        };
+        let relay =
+            Relay { name: name.clone(), address: peer.address, gateway, load: Load::default(), grant };
         let name = self.relays.enrol(connection, relay).ok_or(Refusal::NameTaken(name))?;
         info!(name = name.as_str(), address = %peer.address, "a relay enrolled");
         self.stages.insert(connection, Stage::Enrolled);
@@ -69,15 +65,15 @@ impl Coordinator {
         let wanted =
             self.in_room(now, room, |room, out| room.review_relays(now, &mut relays, bans.in_force(), out));
         (self.relays, self.bans) = (relays, bans);
-        if let Some((connection, name, invite)) = wanted.flatten() {
-            let token = self.settings.secret.relay_token(room, invite, now - self.epoch);
+        if let Some((connection, name, grant)) = wanted.flatten() {
+            let token = self.settings.secret.relay_token(room, &grant, now - self.epoch);
             self.out.send(connection, CoordinatorMessage::Relay(ToRelay::Serve(room.clone(), name, token)));
         }
     }
 
     /// Withdraws the invite that a relay enrolled by. Returns whether there was such a relay.
     pub(crate) fn withdraw_relay(&mut self, now: Time, name: &Name) -> bool {
-        let Some(&Relay { invite, .. }) = self.relays.named(name) else { return false };
+        let Some(invite) = self.relays.named(name).map(|relay| relay.grant.invite) else { return false };
         info!(name = name.as_str(), "withdrew a relay's invite");
         let at_ms = (now - self.epoch).as_ms() as i64;
         self.bans.merge(

@@ -3,7 +3,7 @@
 use proto::control::Refusal;
 use proto::limits::ROOM_SIZE;
 use proto::meeting::{Dismissal, HostAction, Meeting, Role, Ticket};
-use proto::{Name, NodeId, Time};
+use proto::{Name, NodeId, Span, Time};
 use tracing::info;
 
 use super::Coordinator;
@@ -40,9 +40,8 @@ impl Coordinator {
             HostAction::Remove(id) => {
                 let seat = room.seats().get(&id)?;
                 policy.note_removal(seat.person, seat.member.profile.name.clone());
-                seat.connection.inspect(|&connection| self.out.dismiss(connection, Dismissal::Removed));
                 self.set_policy(now, name, policy);
-                return self.remove(now, name, id).then_some(());
+                return self.remove(now, name, id, Refusal::ByHost(Dismissal::Removed)).then_some(());
             }
             HostAction::Restore(ticket) => {
                 let place = policy.removed.iter().position(|(person, _)| person.ticket() == ticket)?;
@@ -59,12 +58,10 @@ impl Coordinator {
             }
             HostAction::Deny(ticket) => {
                 let connection = self.take_from_lobby(name, ticket)?.connection;
-                self.out.dismiss(connection, Dismissal::Denied);
-                self.refuse(now, connection, Refusal::Removed);
+                self.refuse(now, connection, Refusal::ByHost(Dismissal::Denied));
             }
             HostAction::End => {
-                room.dismiss_all(Dismissal::Ended, &mut self.out);
-                self.close_room(now, name, &Refusal::RoomClosed);
+                self.close_room(now, name, &Refusal::ByHost(Dismissal::Ended));
                 return Some(());
             }
             _ => return None,
@@ -75,7 +72,7 @@ impl Coordinator {
 
     /// Removes a node, shuts its key out of the room, and withdraws the invite that it came by. Returns
     /// whether there was such a node.
-    pub(crate) fn remove(&mut self, now: Time, room: &Name, id: NodeId) -> bool {
+    pub(crate) fn remove(&mut self, now: Time, room: &Name, id: NodeId, why: Refusal) -> bool {
         let Some(seat) = self.seat(room, id) else { return false };
         let removal = Removal {
             at_ms: (now - self.epoch).as_ms() as i64,
@@ -83,13 +80,12 @@ impl Coordinator {
             name: Some(seat.member.profile.name.clone()),
             key: seat.person,
             // A regional relay's invite is the whole deployment's, and not for one room's host to withdraw.
-            invite: if seat.role == Role::Relay { seat.person } else { seat.invite },
+            invite: if seat.grant.role == Role::Relay { seat.person } else { seat.grant.invite },
             lifted: false,
         };
         self.bans.merge([], [removal]);
         self.out.actions.push_back(Output::Save);
-        self.in_room(now, room, |room, out| room.remove_member(now, id, Some(Refusal::Removed), out))
-            .is_some()
+        self.in_room(now, room, |room, out| room.remove_member(now, id, Some(why), out)).is_some()
     }
 
     /// Takes a policy that was stored, unless the meeting is going on here.
@@ -101,7 +97,10 @@ impl Coordinator {
 
     pub(super) fn handle_host(&mut self, now: Time, room: &Name, id: NodeId, action: HostAction) {
         self.in_room(now, room, |room, out| room.count_message(now, id, out));
-        if self.seat(room, id).is_some_and(|seat| self.policies.of(room).is_host(seat.person, seat.role)) {
+        if self
+            .seat(room, id)
+            .is_some_and(|seat| self.policies.of(room).is_host(seat.person, seat.grant.role))
+        {
             self.act(now, room, action);
         }
     }
@@ -143,6 +142,7 @@ impl Coordinator {
 /// A meeting ends when its last person leaves. If some have only been cut off, they may still be in the call.
 pub(super) fn spread_news(
     now: Time,
+    wall: Span,
     name: &Name,
     room: &mut Room,
     policies: &mut Policies,
@@ -156,6 +156,11 @@ pub(super) fn spread_news(
         && !policies.is_regathering(now, name);
     if has_ended {
         policy = Policy::default();
+    }
+    // While nobody is connected, nobody is missing a meeting that goes on without them.
+    if room.is_attended() {
+        let with_an_end = room.seats().values().filter(|seat| seat.grant.ends.is_some());
+        policy.note_attendance(with_an_end.map(|seat| seat.person).collect(), wall);
     }
     if room.is_attended() || has_ended {
         policies.resume(now, name);

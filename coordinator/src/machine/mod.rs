@@ -9,8 +9,8 @@ mod tests;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bytes::Bytes;
-use proto::control::{Refusal, ToCoordinator};
-use proto::message::{Introduction, NodeMessage};
+use proto::control::Refusal;
+use proto::message::{CoordinatorMessage, NodeMessage};
 use proto::{Name, NodeId, Quota, Span, Time};
 use tracing::info;
 
@@ -53,7 +53,7 @@ impl Settings {
 /// How far a connection has come.
 enum Stage {
     /// It has yet to say hello.
-    Pending(Peer, Introduction),
+    Pending(Peer),
     /// It is in this room's lobby.
     Waiting(Name),
     Admitted {
@@ -117,20 +117,35 @@ impl Coordinator {
         if let Some((room, id)) = self.seat_of(connection) {
             self.in_room(now, &room, |room, out| room.relocate(now, id, peer.address, out));
         } else if matches!(self.stages.get(&connection), None | Some(Stage::Pending(..)))
-            && self.stages.insert(connection, Stage::Pending(peer, Introduction::default())).is_none()
+            && self.stages.insert(connection, Stage::Pending(peer)).is_none()
         {
             self.timers.insert((now + HELLO_TIMEOUT, Timer::Hello(connection)));
         }
     }
 
     /// A message came on a control stream.
-    pub fn handle_node_message(&mut self, now: Time, connection: Connection, message: NodeMessage) {
+    pub fn handle_message(&mut self, now: Time, connection: Connection, message: NodeMessage) {
         if self.lobby_of(connection).is_some() {
-            let is_goodbye = message == ToCoordinator::Bye.into();
+            let is_goodbye = message == NodeMessage::Bye;
             return self.close_pending(now, connection, (!is_goodbye).then_some(Refusal::Misbehaved));
         }
         match (self.seat_of(connection), message) {
-            (_, NodeMessage::V1(message)) => self.handle_v1(now, connection, message),
+            (None, NodeMessage::Hello(hello)) => {
+                if let Err(refusal) = self.knock(now, connection, hello) {
+                    self.refuse(now, connection, refusal);
+                }
+            }
+            (Some(_), NodeMessage::Hello(_)) | (None, NodeMessage::Report(_)) => {
+                self.refuse(now, connection, Refusal::Misbehaved);
+            }
+            (Some((room, id)), NodeMessage::Report(report)) => {
+                self.in_room(now, &room, |room, out| room.report(now, id, report, out));
+                self.review_relays(now, &room);
+            }
+            (Some((room, id)), NodeMessage::Bye) => {
+                self.in_room(now, &room, |room, out| room.remove_member(now, id, None, out));
+            }
+            (None, NodeMessage::Bye) => self.close_pending(now, connection, None),
             (_, NodeMessage::Relay(message)) => self.handle_relay(now, connection, message),
             (Some((room, id)), NodeMessage::Presence(presence)) => {
                 self.in_room(now, &room, |room, out| room.set_presence(now, id, presence, out));
@@ -146,33 +161,7 @@ impl Coordinator {
             (Some((room, id)), _) => {
                 _ = self.in_room(now, &room, |room, out| room.count_message(now, id, out))
             }
-            (None, NodeMessage::Introduction(introduction)) => {
-                if let Some(Stage::Pending(_, own)) = self.stages.get_mut(&connection) {
-                    *own = introduction;
-                }
-            }
             (None, _) => {}
-        }
-    }
-
-    fn handle_v1(&mut self, now: Time, connection: Connection, message: ToCoordinator) {
-        match (self.seat_of(connection), message) {
-            (None, ToCoordinator::Hello(hello)) => {
-                if let Err(refusal) = self.knock(now, connection, hello) {
-                    self.refuse(now, connection, refusal);
-                }
-            }
-            (Some((room, id)), ToCoordinator::Report(report)) => {
-                self.in_room(now, &room, |room, out| room.report(now, id, report, out));
-                self.review_relays(now, &room);
-            }
-            (Some((room, id)), ToCoordinator::Bye) => {
-                self.in_room(now, &room, |room, out| room.remove_member(now, id, None, out));
-            }
-            (None, ToCoordinator::Bye) => self.close_pending(now, connection, None),
-            (Some(_), ToCoordinator::Hello(_)) | (None, ToCoordinator::Report(_)) => {
-                self.refuse(now, connection, Refusal::Misbehaved);
-            }
         }
     }
 
@@ -259,7 +248,7 @@ impl Coordinator {
 
     /// Asks a node for a new connection, whose handshake will prove its new address.
     pub(crate) fn ask_to_reconnect(&mut self, connection: Connection) {
-        self.out.send(connection, proto::message::CoordinatorMessage::Reconnect);
+        self.out.send(connection, CoordinatorMessage::Reconnect);
     }
 
     /// Counts a dial that the driver had no room for.
@@ -299,7 +288,7 @@ impl Coordinator {
         }
         let outcome = change(room, &mut self.out);
         if std::mem::take(&mut room.has_news) {
-            hosting::spread_news(now, name, room, &mut self.policies, &mut self.out);
+            hosting::spread_news(now, now - self.epoch, name, room, &mut self.policies, &mut self.out);
         }
         if room.connections().next().is_none() {
             self.rooms.remove(name);

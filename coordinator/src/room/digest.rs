@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use proto::control::{Digest, REPORT_PERIOD, ToNode};
+use proto::control::{Digest, REPORT_PERIOD};
 use proto::history::{Histories, History, SITES};
 use proto::message::CoordinatorMessage;
 use proto::{NodeId, Time};
@@ -53,7 +53,7 @@ impl Room {
         for seat in self.seats.values_mut().filter(|seat| seat.connection.is_some()) {
             let is_new = !std::mem::replace(&mut seat.has_digest, true);
             if if is_new { digest != Digest::default() } else { digest != self.broadcast.digest } {
-                seat.send(ToNode::Digest(digest.clone()).into(), out);
+                seat.send(CoordinatorMessage::Digest(digest.clone()), out);
             }
             let news = if is_new { &histories } else { &changed };
             if !news.is_empty() && !seat.member.profile.relay {

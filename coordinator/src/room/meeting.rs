@@ -1,12 +1,11 @@
-//! A room as a meeting: its lobby, and telling the members, the plan and the operator how it stands.
+//! A room as a meeting: its lobby, and telling the members and the operator how it stands.
 
 use std::collections::BTreeMap;
 
 use proto::NodeId;
-use proto::control::{Refusal, ToNode};
-use proto::meeting::{Applicant, Dismissal, Meeting};
+use proto::control::Refusal;
+use proto::meeting::{Applicant, Meeting};
 use proto::message::CoordinatorMessage;
-use proto::plan::Routes;
 use tracing::info;
 
 use super::{JoinRequest, Room, Seat};
@@ -23,9 +22,7 @@ impl JoinRequest {
     }
 
     fn name(&self) -> &str {
-        let short = &self.hello.profile.name;
-        let full = self.introduction.full_name.as_ref().filter(|full| full.short() == *short);
-        full.map_or(short.as_str(), |full| full.as_str())
+        self.hello.profile.name.as_str()
     }
 }
 
@@ -44,15 +41,6 @@ impl Room {
     /// Whether a person is connected.
     pub(crate) fn is_attended(&self) -> bool {
         self.people().any(|seat| seat.connection.is_some())
-    }
-
-    /// Gives all but the relays the reason for the closing that follows. A relay's service starts again after any other.
-    pub(crate) fn dismiss_all(&self, why: Dismissal, out: &mut Outbox) {
-        let waiting = self.lobby.iter().map(|request| request.connection);
-        self.people()
-            .filter_map(|seat| seat.connection)
-            .chain(waiting)
-            .for_each(|connection| out.dismiss(connection, why));
     }
 
     /// Has a node wait. It is told nothing else, not even whether its name is free.
@@ -91,8 +79,8 @@ impl Room {
         };
         let mut meeting = Meeting::default();
         (meeting.locked, meeting.all_muted) = (policy.lock.is_some(), policy.all_muted);
-        meeting.hosts = those(&|seat| policy.is_host(seat.person, seat.role));
-        meeting.muted = those(&|seat| policy.is_muted(seat.person, seat.role));
+        meeting.hosts = those(&|seat| policy.is_host(seat.person, seat.grant.role));
+        meeting.muted = those(&|seat| policy.is_muted(seat.person, seat.grant.role));
         meeting.hands =
             policy.hands.iter().flat_map(|&person| those(&|seat| seat.person == person)).collect();
         meeting.waiting = self
@@ -116,25 +104,14 @@ impl Room {
                 seat.told = Some(meeting.clone());
             }
         }
-        if std::mem::replace(&mut self.muted, for_hosts.muted) != self.muted {
-            let plan = self.seats.keys().filter_map(|&id| Some((id, self.overlay.routes(id)?.clone())));
-            plan.for_each(|(id, routes)| self.send_routes(id, routes, out));
-        }
-    }
-
-    /// A first-release node knows of no mute. But it sends a speaker's frames, its own too, only where the plan says.
-    pub(super) fn send_routes(&self, id: NodeId, mut routes: Routes, out: &mut Outbox) {
-        for (_, route) in routes.speakers.iter_mut().filter(|(speaker, _)| self.muted.contains(speaker)) {
-            (route.to, route.standby) = (Vec::new(), Vec::new());
-        }
-        self.seats.get(&id).inspect(|seat| seat.send(ToNode::Routes(routes).into(), out));
     }
 
     /// Tells the operator who has come and gone. With nobody connected, all have gone.
     pub(crate) fn give_notice(&mut self, out: &mut Outbox) {
         let (room, is_open) = (|| self.name.clone(), self.is_attended());
         let people = self.people().filter(|_| is_open);
-        let people: BTreeMap<_, _> = people.map(|seat| (seat.member.id, seat.name().to_owned())).collect();
+        let people: BTreeMap<_, _> =
+            people.map(|seat| (seat.member.id, seat.member.profile.name.to_string())).collect();
         if is_open && self.noticed.is_none() {
             out.notify(Notice::Opened { room: room() });
         }

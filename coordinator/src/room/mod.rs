@@ -9,11 +9,12 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
-use proto::control::{Hello, Member, Refusal, Report, ToNode, Token, Welcome};
+use proto::control::{Hello, Member, Refusal, Report, Token, Welcome};
 use proto::limits::{LETTER_BYTES, PACKET_BYTES, ROOM_SIZE};
-use proto::message::{CoordinatorMessage, Introduction, Letter, MemberDetails, Presence, Transport};
+use proto::meeting::Dismissal;
+use proto::message::{CoordinatorMessage, Letter, Presence, Transport};
 use proto::packet::OVERHEAD_BYTES;
-use proto::{Name, NodeId, PublicKey, Quota, Span, Time, Version};
+use proto::{Name, NodeId, PublicKey, Quota, Span, Time};
 use ring::digest::SHA256;
 use tracing::info;
 
@@ -44,16 +45,14 @@ pub struct Peer {
     pub key: PublicKey,
     /// The address that it proved. Over TCP it is only where the connection came from, and nobody is told it.
     pub address: SocketAddr,
-    /// The version of its control stream.
-    pub version: Version,
     /// What the connection runs over.
     pub transport: Transport,
 }
 
 impl Peer {
-    /// A peer with this key, address and version.
-    pub fn new(key: PublicKey, address: SocketAddr, version: Version) -> Self {
-        Self { key, address, version, transport: Transport::Udp }
+    /// A peer with this key and address, over UDP.
+    pub fn new(key: PublicKey, address: SocketAddr) -> Self {
+        Self { key, address, transport: Transport::Udp }
     }
 }
 
@@ -62,7 +61,6 @@ pub(crate) struct JoinRequest {
     pub(crate) connection: Connection,
     pub(crate) peer: Peer,
     pub(crate) hello: Hello,
-    pub(crate) introduction: Introduction,
     pub(crate) grant: Grant,
     pub(crate) pass: Token,
 }
@@ -77,8 +75,6 @@ pub(crate) struct Room {
     /// Those who wait to be let in, the first to come first.
     lobby: Vec<JoinRequest>,
     knocks: Quota,
-    /// Those whom a host has muted, and for whom no plan is passed on.
-    muted: Vec<NodeId>,
     /// Whether a seat or the lobby has changed since the meeting was last announced.
     pub(crate) has_news: bool,
     /// Those who have lost their seats in that time, and whether any was a person who was not merely cut off.
@@ -101,7 +97,6 @@ impl Room {
             removed: VecDeque::new(),
             lobby: Vec::new(),
             knocks: JOINS,
-            muted: Vec::new(),
             has_news: false,
             departed: Vec::new(),
             had_goodbye: false,
@@ -136,19 +131,11 @@ impl Room {
         if !self.joins.spend(now, 1) {
             return Err(Refusal::TooManyJoins);
         }
-        let JoinRequest {
-            connection,
-            peer: Peer { key, address, version, transport },
-            hello,
-            mut introduction,
-            grant,
-            pass,
-        } = node;
+        let JoinRequest { connection, peer: Peer { key, address, transport }, hello, grant, pass } = node;
         // The others could not tell whose a copied sealing key is, and would seal for neither.
-        let is_copied = |seat: &Seat| {
-            seat.member.key != key && seat.details.introduction.sealing_key == introduction.sealing_key
-        };
-        if introduction.sealing_key.is_some() && self.seats.values().any(is_copied) {
+        let sealing_key = hello.sealing_key.filter(|_| !hello.profile.relay);
+        let is_copied = |seat: &Seat| seat.member.key != key && seat.member.sealing_key == sealing_key;
+        if sealing_key.is_some() && self.seats.values().any(is_copied) {
             return Err(Refusal::Misbehaved);
         }
         let mut own = self.seats.values().find(|seat| seat.member.key == key).map(|seat| seat.member.id);
@@ -171,7 +158,6 @@ impl Room {
             None if own.is_none() && self.seats.len() >= ROOM_SIZE => return Err(Refusal::RoomFull),
             None => {}
         }
-        introduction.full_name.take_if(|full| full.short() != *name);
 
         let id = own.unwrap_or_else(|| self.free_id(key, hello.former));
         let (relay, second_paths) = (hello.profile.relay, hello.second_paths);
@@ -190,10 +176,17 @@ impl Room {
         let claimed = if self.claims.spend(now, 1) { hello.addresses } else { Vec::new() };
         // Over TCP the address may be a proxy's, and in any case takes no UDP.
         let address = if transport == Transport::Tcp { (Ipv4Addr::UNSPECIFIED, 0).into() } else { address };
-        let mut details = MemberDetails::new(key, version);
-        (details.transport, details.introduction) = (transport, introduction);
-        let member = Member { id, key, profile: hello.profile, address, claimed };
-        let replaced = self.seats.insert(id, Seat::new(now, connection, member, details, &grant));
+        let member = Member {
+            id,
+            key,
+            sealing_key,
+            profile: hello.profile,
+            presence: Presence::default(),
+            transport,
+            address,
+            claimed,
+        };
+        let replaced = self.seats.insert(id, Seat::new(now, connection, member, grant));
         self.has_news = true;
         if let Some(connection) = replaced.and_then(|seat| seat.connection) {
             out.close(connection, None);
@@ -201,15 +194,15 @@ impl Room {
         self.removed.retain(|&removed| removed != id);
         self.broadcast.is_stale = true;
 
-        let details = self.present().map(|seat| seat.details.clone()).collect();
-        self.seats[&id].send(CoordinatorMessage::Details(details), out);
         let roster = self.present().map(|seat| seat.member.clone()).collect();
-        out.send(connection, ToNode::Welcome(Welcome { room: self.name.clone(), id, pass, roster }));
+        out.send(
+            connection,
+            CoordinatorMessage::Welcome(Welcome { room: self.name.clone(), id, pass, roster }),
+        );
         if hello.former.is_some() {
-            self.removed.iter().for_each(|&removed| out.send(connection, ToNode::Left(removed)));
+            self.removed.iter().for_each(|&removed| out.send(connection, CoordinatorMessage::Left(removed)));
         }
-        self.tell_others(id, CoordinatorMessage::Details(vec![self.seats[&id].details.clone()]), out);
-        self.tell_others(id, ToNode::Joined(self.seats[&id].member.clone()), out);
+        self.tell_others(id, CoordinatorMessage::Joined(self.seats[&id].member.clone()), out);
         Ok(id)
     }
 
@@ -226,7 +219,7 @@ impl Room {
         let Some(seat) = self.seats.get_mut(&id) else { return };
         if seat.member.address != address && seat.messages.spend(now, 1) {
             seat.member.address = address;
-            let news = ToNode::Joined(seat.member.clone());
+            let news = CoordinatorMessage::Joined(seat.member.clone());
             self.tell_others(id, news, out);
         }
     }
@@ -246,10 +239,9 @@ impl Room {
 
     pub(crate) fn set_presence(&mut self, now: Time, id: NodeId, presence: Presence, out: &mut Outbox) {
         self.count_message(now, id, out);
-        if let Some(seat) = self.seats.get_mut(&id).filter(|seat| seat.details.presence != presence) {
-            seat.details.presence = presence;
-            let news = CoordinatorMessage::Details(vec![seat.details.clone()]);
-            self.tell_others(id, news, out);
+        if let Some(seat) = self.seats.get_mut(&id).filter(|seat| seat.member.presence != presence) {
+            seat.member.presence = presence;
+            self.tell_others(id, CoordinatorMessage::Presence(id, presence), out);
         }
     }
 
@@ -292,7 +284,7 @@ impl Room {
         (seat.connection, seat.heard, seat.report) = (None, now, Report::default());
         self.overlay.leave(now, id);
         (self.broadcast.is_stale, self.has_news) = (true, true);
-        self.tell_others(id, ToNode::Vanished(id), out);
+        self.tell_others(id, CoordinatorMessage::Vanished(id), out);
     }
 
     /// Takes a node out of the call.
@@ -302,7 +294,7 @@ impl Room {
         self.departed.push(seat.person);
         self.had_goodbye |= seat.connection.is_some() && !seat.member.profile.relay;
         self.seats.values_mut().for_each(|other| _ = other.mail.remove(&id));
-        if why == Some(Refusal::Removed) {
+        if matches!(why, Some(Refusal::Removed | Refusal::ByHost(Dismissal::Removed))) {
             self.removed.push_front(id);
             self.removed.truncate(ROOM_SIZE);
         }
@@ -311,20 +303,29 @@ impl Room {
             self.overlay.leave(now, id);
         }
         (self.broadcast.is_stale, self.has_news) = (true, true);
-        self.tell_others(id, ToNode::Left(id), out);
+        self.tell_others(id, CoordinatorMessage::Left(id), out);
     }
 
     /// Sends everybody away at once. Nobody is told that the others left, since they may meet elsewhere.
     pub(crate) fn close(&mut self, why: &Refusal, out: &mut Outbox) {
         info!(room = self.name.as_str(), %why, "closed");
-        self.connections().for_each(|connection| out.close(connection, Some(why.clone())));
+        // A relay's service starts again after a failure, and to it the end of a meeting must be one.
+        let relays =
+            self.present().filter(|seat| seat.member.profile.relay && matches!(why, Refusal::ByHost(_)));
+        let relays = Vec::from_iter(relays.filter_map(|seat| seat.connection));
+        for connection in self.connections() {
+            out.close(
+                connection,
+                Some(if relays.contains(&connection) { Refusal::RoomClosed } else { why.clone() }),
+            );
+        }
         (self.seats, self.lobby, self.has_news) = (BTreeMap::new(), Vec::new(), true);
         // To the operator, a room that has moved has not closed.
         self.noticed.take_if(|_| *why == Refusal::Elsewhere);
     }
 
-    fn tell_others(&self, about: NodeId, news: impl Into<CoordinatorMessage>, out: &mut Outbox) {
-        let (news, others) = (news.into(), self.present().filter(|seat| seat.member.id != about));
+    fn tell_others(&self, about: NodeId, news: CoordinatorMessage, out: &mut Outbox) {
+        let others = self.present().filter(|seat| seat.member.id != about);
         others.for_each(|seat| seat.send(news.clone(), out));
     }
 
@@ -338,7 +339,7 @@ impl Room {
         if self.overlay.poll_timeout().is_some_and(|due| due <= now) {
             let before = self.overlay.number();
             for (id, routes) in self.overlay.handle_timeout(now) {
-                self.send_routes(id, routes, out);
+                self.seats.get(&id).inspect(|seat| seat.send(CoordinatorMessage::Routes(routes), out));
             }
             out.counters.plans += u64::from(self.overlay.number() != before);
         }

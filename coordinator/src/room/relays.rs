@@ -11,7 +11,7 @@ use proto::{Name, Span, Time};
 use super::{Room, Seat};
 use crate::outbox::{Connection, Outbox};
 use crate::relays::Relays;
-use crate::token::Ban;
+use crate::token::{Ban, Grant};
 
 const REVIEW_PERIOD: Span = Span::secs(1);
 /// How long a newcomer's links get to show whether the room needs a relay at all.
@@ -57,14 +57,14 @@ impl RelayTrials {
 }
 
 impl Room {
-    /// Gives a relay that should be asked to join: its connection, its name and its invite.
+    /// Gives a relay that should be asked to join: its connection, its name and its grant.
     pub(crate) fn review_relays(
         &mut self,
         now: Time,
         relays: &mut Relays,
         bans: &BTreeSet<Ban>,
         out: &mut Outbox,
-    ) -> Option<(Connection, Name, Ban)> {
+    ) -> Option<(Connection, Name, Grant)> {
         if now < self.trials.next_review {
             return None;
         }
@@ -72,7 +72,7 @@ impl Room {
         self.trials.asked.retain(|_, asked| now - *asked < RETRY * 2);
         // People come before relays.
         let has_space = self.people().count() + MOST_RELAYS <= ROOM_SIZE;
-        self.dismiss_relays(now, |seat| !has_space || bans.contains(&seat.invite), out);
+        self.dismiss_relays(now, |seat| !has_space || bans.contains(&seat.grant.invite), out);
 
         let is_seated = |name: &Name| self.present().any(|seat| seat.member.profile.name == *name);
         let coming = self
@@ -82,7 +82,7 @@ impl Room {
             .filter(|&(name, &asked)| now - asked < ARRIVAL && !is_seated(name))
             .count();
         let staying =
-            || self.present().filter(|seat| seat.role == Role::Relay && seat.draining_since.is_none());
+            || self.present().filter(|seat| seat.grant.role == Role::Relay && seat.draining_since.is_none());
         let is_wanted = has_space
             && relays.iter().next().is_some()
             && coming + staying().count() < MOST_RELAYS
@@ -91,7 +91,7 @@ impl Room {
         let tried = |name: &Name| self.trials.tried(now, name).filter(|_| !is_seated(name));
         let (connection, relay) = is_wanted.then(|| relays.reserve(tried))??;
         self.trials.asked.insert(relay.name.clone(), now);
-        Some((connection, relay.name.clone(), relay.invite))
+        Some((connection, relay.name.clone(), relay.grant.clone()))
     }
 
     fn dismiss_relays(&mut self, now: Time, must_go: impl Fn(&Seat) -> bool, out: &mut Outbox) {
@@ -99,12 +99,12 @@ impl Room {
         for seat in
             self.seats.values_mut().filter(|seat| seat.member.profile.relay && seat.connection.is_some())
         {
-            let (id, is_regional) = (seat.member.id, seat.role == Role::Relay);
+            let (id, is_regional) = (seat.member.id, seat.grant.role == Role::Relay);
             if self.overlay.depends_on(id) {
                 seat.used = Some(now);
             }
             if seat.draining_since.is_none()
-                && (seat.details.presence.draining || is_regional && must_go(seat))
+                && (seat.member.presence.draining || is_regional && must_go(seat))
             {
                 seat.draining_since = Some(now);
                 seat.used.inspect(|_| self.trials.note_departure());

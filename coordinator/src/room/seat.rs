@@ -6,9 +6,9 @@ use std::net::{IpAddr, SocketAddr};
 use proto::control::{Member, Report};
 use proto::history::History;
 use proto::limits::{ADDRESSES, LINKS, SILENCES};
-use proto::meeting::{Meeting, Role};
-use proto::message::{CoordinatorMessage, MemberDetails};
-use proto::{NodeId, Quota, Span, Time, Version};
+use proto::meeting::Meeting;
+use proto::message::CoordinatorMessage;
+use proto::{NodeId, Quota, Span, Time};
 
 use crate::outbox::{Connection, Outbox};
 use crate::token::{Ban, Grant};
@@ -33,16 +33,14 @@ const LONGEST_SILENCE: Span = Span::secs(60);
 
 pub(crate) struct Seat {
     pub(crate) member: Member,
-    pub(crate) details: MemberDetails,
     /// What its name looks like.
     pub(crate) skeleton: String,
     /// None once the node has vanished.
     pub(crate) connection: Option<Connection>,
-    /// What would withdraw the invite that it came by.
-    pub(crate) invite: Ban,
-    /// What a policy knows it by, and what its invite makes it.
+    /// What its invite or pass entitles it to.
+    pub(crate) grant: Grant,
+    /// What a policy knows it by.
     pub(crate) person: Ban,
-    pub(crate) role: Role,
     /// The meeting as it was last told of it.
     pub(crate) told: Option<Meeting>,
     pub(crate) joined: Time,
@@ -61,13 +59,7 @@ pub(crate) struct Seat {
 }
 
 impl Seat {
-    pub(crate) fn new(
-        now: Time,
-        connection: Connection,
-        mut member: Member,
-        details: MemberDetails,
-        grant: &Grant,
-    ) -> Self {
+    pub(crate) fn new(now: Time, connection: Connection, mut member: Member, grant: Grant) -> Self {
         let seen = member.address;
         member.claimed.retain(|&claimed| is_plausible(claimed, seen));
         member.claimed.truncate(ADDRESSES);
@@ -76,10 +68,8 @@ impl Seat {
             skeleton: member.profile.name.skeleton(),
             person: Ban::of_key(&grant.room, member.key),
             member,
-            details,
             connection: Some(connection),
-            invite: grant.invite,
-            role: grant.role,
+            grant,
             told: None,
             joined: now,
             used: None,
@@ -95,19 +85,9 @@ impl Seat {
         }
     }
 
-    /// Its whole name.
-    pub(crate) fn name(&self) -> &str {
-        self.details
-            .introduction
-            .full_name
-            .as_ref()
-            .map_or(self.member.profile.name.as_str(), |name| name.as_str())
-    }
-
-    /// Sends a message, if the node is connected and its version has it.
+    /// Sends a message, if the node is connected.
     pub(crate) fn send(&self, message: CoordinatorMessage, out: &mut Outbox) {
-        let readable = self.details.version > Version::V1 || matches!(message, CoordinatorMessage::V1(_));
-        if let Some(connection) = self.connection.filter(|_| readable) {
+        if let Some(connection) = self.connection {
             out.send(connection, message);
         }
     }

@@ -18,7 +18,7 @@ use serde_json::{Value, json};
 use tracing::info;
 
 use super::driver::Driver;
-use super::{DEFAULT_ROOM, Lifetime};
+use super::{DEFAULT_ROOM, InviteTerms, Lifetime};
 use crate::bans::Removal;
 use crate::relays::Relay;
 use crate::snapshot::{self, Headcount};
@@ -81,7 +81,7 @@ async fn close_room(State(driver): Shared, path: InPath<Name>) -> Result<StatusC
 
 async fn remove_node(State(driver): Shared, path: InPath<(Name, u16)>) -> Result<StatusCode, Failure> {
     let Path((room, id)) = path?;
-    if !driver.with(|coordinator, now| coordinator.remove(now, &room, NodeId::new(id))) {
+    if !driver.with(|coordinator, now| coordinator.remove(now, &room, NodeId::new(id), Refusal::Removed)) {
         return Err(missing(format!("the room \"{room}\" has no node {id}; it may have left already")));
     }
     save(&driver, "removed").await
@@ -153,11 +153,14 @@ async fn make_invite(
     let is_relay = role == Role::Relay;
     let room = (room.or_else(|| DEFAULT_ROOM.parse().ok().filter(|_| is_relay)))
         .ok_or_else(|| Failure(StatusCode::UNPROCESSABLE_ENTITY, "missing field `room`".into()))?;
-    info!(room = room.as_str(), ?role, "made an invite");
     let usual = if is_relay { Lifetime::NEVER } else { Lifetime::default() };
     let invite = driver.inviter.invite_as(role, room, expires.unwrap_or(usual));
     let link = driver.inviter.link(&invite).filter(|_| !is_relay);
-    Ok(Json(json!({ "invite": invite.to_string(), "link": link })))
+    let terms = InviteTerms::of(&invite).expect("it was just made");
+    info!("made an invite. {terms}");
+    Ok(Json(
+        json!({ "invite": invite.to_string(), "link": link, "room": terms.room, "role": role, "expires": terms.expires }),
+    ))
 }
 
 fn no_room(room: &Name) -> Failure {

@@ -135,8 +135,8 @@ impl Driver {
         self.core().coordinator.rooms().cloned().collect()
     }
 
-    pub(super) fn default_invite(&self) -> Invite {
-        self.inviter.default_invite(self.core().coordinator.bans.in_force())
+    fn standing_invite(&self) -> Invite {
+        self.inviter.standing_invite(self.core().coordinator.bans.in_force())
     }
 
     /// How many webhooks have been given up, if any are sent.
@@ -144,18 +144,18 @@ impl Driver {
         self.core().webhooks.as_ref().map(WebhookSender::failures)
     }
 
-    /// Changes whenever a host has done something that should outlast a restart.
+    /// Changes whenever a ban or a meeting does.
     pub(super) fn unsaved(&self) -> watch::Receiver<()> {
         self.core().unsaved.subscribe()
     }
 
-    /// Saves what hosts do, for ever.
+    /// Saves the bans and the meetings as they change, for ever.
     pub(super) async fn keep_saved(self: &Arc<Self>) {
         let mut unsaved = self.unsaved();
         while unsaved.changed().await.is_ok() {
-            self.save()
-                .await
-                .unwrap_or_else(|cause| warn!(%cause, "what a host did will not outlast a restart"));
+            self.save().await.unwrap_or_else(
+                |cause| warn!(%cause, "changes to bans and meetings will not outlast a restart"),
+            );
             tokio::time::sleep(SAVE_GAP).await;
         }
     }
@@ -177,7 +177,7 @@ impl Driver {
     }
 
     fn write_invite_file(&self, state: &State) -> Result<(), StateError> {
-        self.invite_file.as_ref().map_or(Ok(()), |path| state.save_invite(path, &self.default_invite()))
+        self.invite_file.as_ref().map_or(Ok(()), |path| state.save_invite(path, &self.standing_invite()))
     }
 
     fn core(&self) -> MutexGuard<'_, Core> {
@@ -219,7 +219,8 @@ impl Core {
 
 #[cfg(test)]
 mod tests {
-    use proto::control::{Hello, Profile, SecondPaths, ToCoordinator, ToNode};
+    use proto::control::{Hello, Profile, SecondPaths};
+    use proto::message::NodeMessage;
     use proto::net::{Endpoint, Identity, Purpose, bind};
 
     use super::*;
@@ -232,13 +233,15 @@ mod tests {
         let driver = Driver::new(&ServerConfig::default(), state, inviter).unwrap();
         let endpoint = Endpoint::new(socket, &Identity::random(), Purpose::Control).unwrap();
         let accept = async { endpoint.quic().accept().await.unwrap().await.unwrap() };
-        let (_dialled, quic) = tokio::join!(endpoint.dial(Purpose::Control, address, endpoint.key()), accept);
+        let (_dialled, quic) = tokio::join!(endpoint.dial_coordinator(address, endpoint.key()), accept);
 
         let join = |name: &str, places| {
             let ((queue, inbox), (_open, closed)) = (mpsc::channel(places), oneshot::channel());
             let connection = driver.attach(SessionHandle { quic: quic.clone(), queue, _open });
             let hello = Hello {
-                token: driver.default_invite().token,
+                token: driver.standing_invite().token,
+                pass: None,
+                sealing_key: Some(proto::SealingKey(Identity::random().public().0)),
                 profile: Profile { name: name.parse().unwrap(), relay: false, recording: false },
                 addresses: Vec::new(),
                 former: None,
@@ -246,16 +249,20 @@ mod tests {
                 second_paths: SecondPaths::default(),
             };
             driver.with(|coordinator, now| {
-                coordinator.handle_connected(now, connection, Identity::random().public(), address);
-                coordinator.handle_message(now, connection, ToCoordinator::Hello(hello));
+                coordinator.handle_peer(
+                    now,
+                    connection,
+                    crate::Peer::new(Identity::random().public(), address),
+                );
+                coordinator.handle_message(now, connection, NodeMessage::Hello(hello));
             });
             (inbox, closed)
         };
-        let ((_unread, mut deaf), (mut inbox, mut reader)) = (join("deaf", 1), join("reader", 8));
+        let ((_unread, mut deaf), (mut inbox, mut reader)) = (join("deaf", 2), join("reader", 8));
         assert_eq!(deaf.try_recv(), Err(oneshot::error::TryRecvError::Closed));
         assert_eq!(reader.try_recv(), Err(oneshot::error::TryRecvError::Empty));
-        let news = [inbox.try_recv().unwrap(), inbox.try_recv().unwrap()];
-        use CoordinatorMessage::V1;
-        assert!(matches!(news, [V1(ToNode::Welcome(_)), V1(ToNode::Vanished(_))]), "{news:?}");
+        let news = [(); 3].map(|()| inbox.try_recv().unwrap());
+        use CoordinatorMessage::{Meeting, Vanished, Welcome};
+        assert!(matches!(news, [Welcome(_), Meeting(_), Vanished(_)]), "{news:?}");
     }
 }

@@ -95,9 +95,9 @@ impl Inviter {
         self.invite_as(Role::Participant, room, life)
     }
 
-    /// The same for a role.
+    /// The same for a role. A room is known by its name's [short form](Name::short).
     pub fn invite_as(&self, role: Role, room: Name, Lifetime(life): Lifetime) -> Invite {
-        let expires = life.map(|life| wall_clock() + life);
+        let (room, expires) = (room.short(), life.map(|life| wall_clock() + life));
         let token = self.secret.token_for(role, &room, expires, u32::from_le_bytes(random()));
         self.wrap(room, token)
     }
@@ -119,8 +119,8 @@ impl Inviter {
         }
     }
 
-    /// The default room's invite. It is the same at every start, until it is withdrawn.
-    pub(super) fn default_invite(&self, bans: &BTreeSet<Ban>) -> Invite {
+    /// The invite that is kept in a file. It never expires, and is the same at every start until it is withdrawn.
+    pub(super) fn standing_invite(&self, bans: &BTreeSet<Ban>) -> Invite {
         let room = DEFAULT_ROOM.parse().expect("it is a name");
         let mut tokens = (0..).map(|serial| self.secret.numbered_token(&room, None, serial));
         let token = tokens.find(|token| !bans.contains(&Ban::of_invite(token))).expect("bans are few");

@@ -11,6 +11,7 @@ mod metrics;
 mod redis_url;
 mod session;
 mod state;
+mod terms;
 mod web;
 mod webhook;
 
@@ -36,10 +37,10 @@ pub use self::inviter::{DEFAULT_ROOM, Inviter, Lifetime, LifetimeError};
 pub use self::leases::LeaseError;
 use self::leases::Leases;
 pub use self::state::{State, StateError};
+pub use self::terms::InviteTerms;
 pub use self::web::{TokenChecker, Web, WebUrlError};
 pub use self::webhook::{Webhook, WebhookError};
 use crate::Settings;
-pub use crate::compat::Options;
 use crate::planner::Planner;
 
 /// How long a stopping coordinator tries to tell its nodes, which otherwise wait for a timeout.
@@ -53,7 +54,7 @@ pub struct ServerConfig {
     pub planner: Planner,
     /// What invites list. If there are none, they get the best address of this host.
     pub public_addresses: Vec<PublicAddress>,
-    /// A file to keep the default room's invite in.
+    /// A file to keep an invite to the default room in, which never expires.
     pub invite_file: Option<PathBuf>,
     /// Where to serve the metrics, the live page and its API.
     pub http: Option<SocketAddr>,
@@ -178,6 +179,15 @@ impl Server {
         let server = Self { acceptor, public: port.ok(), driver, leases, http };
         let http = server.http_address().map(tracing::field::display);
         info!(%local, public, http, planner = %config.planner, "listening");
+        if let Some(file) = &config.invite_file {
+            info!(
+                ?file,
+                room = DEFAULT_ROOM,
+                role = "participant",
+                expires = "never",
+                "keeping an invite in a file"
+            );
+        }
         Ok(server)
     }
 
@@ -186,14 +196,19 @@ impl Server {
         self.http.as_ref()?.0.local_addr().ok()
     }
 
-    /// The default room's invite, which does not expire.
+    /// A new invite to the default room, which lasts a day.
     pub fn invite(&self) -> Invite {
-        self.driver.default_invite()
+        self.inviter().invite(DEFAULT_ROOM.parse().expect("it is a name"), Lifetime::default())
     }
 
     /// The same as a link for guests, unless they are turned off.
     pub fn link(&self) -> Option<String> {
-        self.driver.inviter.link(&self.invite())
+        self.inviter().link(&self.invite())
+    }
+
+    /// What makes its other invites and links.
+    pub fn inviter(&self) -> &Inviter {
+        &self.driver.inviter
     }
 
     /// What the public TCP port will serve, for a gateway to add to. None if that port could not be opened.

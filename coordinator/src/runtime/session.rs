@@ -5,8 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use proto::Version;
-use proto::control::{Refusal, ToCoordinator, Token};
+use proto::control::{Hello, Refusal};
 use proto::message::{CoordinatorMessage, NodeMessage, Transport};
 use proto::net::admission::Permit;
 use proto::net::tcp::Carrier;
@@ -52,6 +51,9 @@ pub(super) async fn serve(caller: Caller, driver: Arc<Driver>, leases: Option<Ar
     };
     let (quic, (sender, receiver)) = match timeout(HANDSHAKE_TIMEOUT, greeting).await {
         Ok(Ok(greeted)) => greeted,
+        Ok(Err(cause @ (StreamError::OldNode { .. } | StreamError::OldCoordinator { .. }))) => {
+            return driver.with(|coordinator, now| coordinator.log_mismatch(now, address.ip(), &cause));
+        }
         Ok(Err(cause)) => return debug!(%address, %cause, "no greeting"),
         Err(_) => return debug!(%address, "no greeting in time"),
     };
@@ -60,7 +62,7 @@ pub(super) async fn serve(caller: Caller, driver: Arc<Driver>, leases: Option<Ar
     let ((queue, outgoing), (_open, closed)) = (mpsc::channel(QUEUE), oneshot::channel());
     let connection = driver.attach(SessionHandle { quic: quic.clone(), queue, _open });
     let transport = if carrier.is_some() { Transport::Tcp } else { Transport::Udp };
-    let peer = Peer { key, address, version: sender.version(), transport };
+    let peer = Peer { key, address, transport };
     driver.with(|coordinator, now| coordinator.handle_peer(now, connection, peer));
 
     let session = Session { driver, leases, quic, connection, peer };
@@ -89,17 +91,14 @@ impl Session {
                     return self.refuse(Refusal::Misbehaved).await;
                 }
             };
-            if let NodeMessage::V1(ToCoordinator::Hello(hello)) = &message
-                && self.belongs_elsewhere(&hello.token).await
+            if let NodeMessage::Hello(hello) = &message
+                && self.belongs_elsewhere(hello).await
             {
                 return self.refuse(Refusal::Elsewhere).await;
             }
-            driver.with(|coordinator, now| coordinator.handle_node_message(now, *connection, message));
+            driver.with(|coordinator, now| coordinator.handle_message(now, *connection, message));
             // QUIC follows a node to a new address before it has checked that, so the room cannot be told of it.
             if peer.transport == Transport::Udp && canonical(self.quic.remote_address()) != address {
-                if peer.version == Version::V1 {
-                    return;
-                }
                 driver.with(|coordinator, _| coordinator.ask_to_reconnect(*connection));
             }
             // A backlog from one node must not keep the others waiting.
@@ -108,12 +107,13 @@ impl Session {
     }
 
     /// Only a good token for a room that is not open here is worth a question to Redis.
-    async fn belongs_elsewhere(&self, token: &Token) -> bool {
+    async fn belongs_elsewhere(&self, hello: &Hello) -> bool {
         let Some(leases) = &self.leases else { return false };
         let unopened = self.driver.with(|coordinator, now| {
             coordinator
-                .room_for(now, self.peer.key, token)
+                .grant_for(now, self.peer.key, hello)
                 .ok()
+                .map(|grant| grant.room)
                 .filter(|room| coordinator.headcount(room).is_none())
         });
         let Some(room) = unopened else { return false };

@@ -5,8 +5,8 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use axum::http::Uri;
-use proto::control::{Refusal, Token};
-use proto::{Name, PublicKey};
+use proto::PublicKey;
+use proto::control::{Access, Refusal, Token};
 
 use super::driver::Driver;
 
@@ -58,9 +58,9 @@ impl FromStr for Web {
 pub struct TokenChecker(pub(super) Arc<Driver>);
 
 impl TokenChecker {
-    /// The room that a token lets the holder of this key into.
-    pub fn check(&self, token: &Token, key: PublicKey) -> Result<Name, Refusal> {
-        self.0.with(|coordinator, now| coordinator.room_for(now, key, token))
+    /// What a token opens for the holder of this key.
+    pub fn check(&self, token: &Token, key: PublicKey) -> Result<Access, Refusal> {
+        self.0.with(|coordinator, now| coordinator.access_for(now, key, token))
     }
 
     /// The URLs of the regional relays that would take a guest.

@@ -17,7 +17,7 @@ use str0m::config::{DtlsCert, Fingerprint};
 use str0m::format::Codec;
 use str0m::media::{Frequency, MediaKind, Mid};
 use str0m::net::{Protocol, Receive};
-use str0m::rtp::rtcp::Rtcp;
+use str0m::rtp::rtcp::{Nack, Rtcp};
 use str0m::rtp::{Extension, RawPacket, RtpPacket, RtpWrite, Ssrc};
 use str0m::{Candidate, Event, IceCreds, Input, Rtc, RtcError};
 
@@ -73,15 +73,11 @@ pub(crate) enum LegError {
 pub(crate) struct Leg {
     rtc: Rtc,
     origin: Instant,
-    red: Option<u8>,
-    transform: bool,
     uplink: Uplink,
     downlink: Downlink,
     over_tcp: bool,
     /// The least round trip since the last review, and before that.
     rtt: (Option<Span>, Span),
-    /// The highest sequence number and the losses in each track's latest receiver report.
-    reported: [(u32, u32); TRACKS],
     next_review: Instant,
     timeout: Instant,
     outputs: VecDeque<Output>,
@@ -95,7 +91,7 @@ impl Leg {
         offer: Offer,
         candidates: Vec<SocketAddr>,
     ) -> Result<Self, LegError> {
-        let Offer { ufrag, pwd, fingerprint, ssrc, opus, red, level, transform } = offer;
+        let Offer { ufrag, pwd, fingerprint, ssrc, opus, red, level } = offer;
         let usable = [&ufrag, &pwd].iter().all(|text| CREDENTIAL_BYTES.contains(&text.len()))
             && red.into_iter().chain([opus]).all(|payload_type| payload_type < 128)
             && red != Some(opus)
@@ -138,13 +134,10 @@ impl Leg {
         Ok(Self {
             rtc,
             origin: now,
-            red,
-            transform,
             uplink: Uplink::new(),
             downlink: Downlink::new(opus, red),
             over_tcp: false,
             rtt: (None, Span::ZERO),
-            reported: Default::default(),
             next_review: now,
             timeout: now,
             outputs: [Output::Tell(answer)].into(),
@@ -182,10 +175,8 @@ impl Leg {
             return Ok(());
         }
         let before = self.downlink.speakers();
-        if self.transform {
-            // The page picks the key by it.
-            frame.payload = [&speaker.number().to_be_bytes(), &frame.payload[..]].concat().into();
-        }
+        // The page picks the key by it.
+        frame.payload = [&speaker.number().to_be_bytes(), &frame.payload[..]].concat().into();
         self.downlink.send(self.time(now), speaker, &frame);
         if self.downlink.speakers() != before {
             let speakers = self.downlink.speakers().map(|speaker| speaker.map(Into::into)).into();
@@ -268,8 +259,10 @@ impl Leg {
                 }
                 str0m::Output::Event(Event::RtpPacket(packet)) => self.receive(now, &packet),
                 str0m::Output::Event(Event::RawPacket(packet)) => {
-                    if let RawPacket::RtcpRx(feedback) = *packet {
-                        self.take_feedback(now, feedback);
+                    if let RawPacket::RtcpRx(Rtcp::Nack(nack)) = *packet
+                        && !self.over_tcp
+                    {
+                        self.retransmit(now, &nack);
                     }
                 }
                 str0m::Output::Event(_) => {}
@@ -302,40 +295,18 @@ impl Leg {
             sequence: *packet.seq_no,
             timestamp: packet.time.numer(),
             level_db: packet.header.ext_vals.audio_level.map(f32::from),
-            is_red: self.transform || Some(*packet.header.payload_type) == self.red,
             payload: &packet.payload,
         };
         self.outputs.extend(self.uplink.receive(self.time(now), &packet).into_iter().map(Output::Frame));
     }
 
-    fn take_feedback(&mut self, now: Instant, feedback: Rtcp) {
-        let track_of = |ssrc: Ssrc| ssrc.wrapping_sub(FIRST_SSRC) as usize;
-        let reports = match feedback {
-            Rtcp::Nack(nack) if !self.over_tcp => {
-                for entry in nack.reports.iter() {
-                    let following = (1..=16).filter(|step| entry.blp >> (step - 1) & 1 == 1);
-                    for step in [0].into_iter().chain(following) {
-                        self.downlink.retransmit(
-                            self.time(now),
-                            track_of(nack.ssrc),
-                            entry.pid.wrapping_add(step),
-                        );
-                    }
-                }
-                return;
+    fn retransmit(&mut self, now: Instant, nack: &Nack) {
+        let track = nack.ssrc.wrapping_sub(FIRST_SSRC) as usize;
+        for entry in nack.reports.iter() {
+            let following = (1..=16).filter(|step| entry.blp >> (step - 1) & 1 == 1);
+            for step in [0].into_iter().chain(following) {
+                self.downlink.retransmit(self.time(now), track, entry.pid.wrapping_add(step));
             }
-            Rtcp::ReceiverReport(report) if !self.transform => report.reports,
-            Rtcp::SenderReport(report) if !self.transform => report.reports,
-            _ => return,
-        };
-        // A receiver report does not say which packets were lost, so they count as single ones.
-        for report in reports.iter() {
-            let Some(before) = self.reported.get_mut(track_of(report.ssrc)) else { continue };
-            let (sequence, lost) = std::mem::replace(before, (report.max_seq, report.packets_lost));
-            let packets = report.max_seq.saturating_sub(sequence).min(500) as usize;
-            let lost = (report.packets_lost.saturating_sub(lost) as usize).min(packets);
-            (0..lost.max(1))
-                .for_each(|_| self.downlink.losses.record((packets - lost) / lost.max(1), lost.min(1)));
         }
     }
 

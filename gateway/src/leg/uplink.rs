@@ -28,7 +28,7 @@ pub(super) struct Packet<'a> {
     pub sequence: u64,
     pub timestamp: u64,
     pub level_db: Option<f32>,
-    pub is_red: bool,
+    /// RED, whatever its payload type says.
     pub payload: &'a [u8],
 }
 
@@ -69,15 +69,11 @@ impl Uplink {
         }
         self.bytes += PACKET_HEADER_BYTES + packet.payload.len();
 
-        let blocks = match packet.is_red {
-            true => Vec::from_iter(
-                RedDecoder::decode(packet.payload)
-                    .into_iter()
-                    .flatten()
-                    .map(|block| (block.timestamp_offset, block.payload)),
-            ),
-            false => vec![(0, packet.payload)],
-        };
+        let blocks = RedDecoder::decode(packet.payload)
+            .into_iter()
+            .flatten()
+            .map(|block| (block.timestamp_offset, block.payload));
+        let blocks = Vec::from_iter(blocks);
         let mut frames = Vec::new();
         for &(offset, payload) in &blocks[blocks.len().saturating_sub(MAX_COPIES + 1)..] {
             if payload.len() > DTX_BYTES && self.seen.insert(index_at(offset)) && self.quota.spend(now, 1) {
@@ -113,10 +109,11 @@ mod tests {
         uplink: &mut Uplink,
         sequence: u64,
         frame: u64,
-        is_red: bool,
-        payload: &[u8],
+        copies: &[RedundantBlock],
+        speech: &[u8],
     ) -> Vec<(i64, bool)> {
-        let packet = Packet { sequence, timestamp: 7000 + 960 * frame, level_db: None, is_red, payload };
+        let payload = &RedEncoder::encode(111, speech, copies);
+        let packet = Packet { sequence, timestamp: 7000 + 960 * frame, level_db: None, payload };
         let frames = uplink.receive(Time::ORIGIN + FRAME * frame as i64, &packet);
         frames.into_iter().map(|frame| (frame.index, frame.repaired)).collect()
     }
@@ -125,19 +122,18 @@ mod tests {
     fn each_frame_goes_on_once_whether_a_copy_or_a_retransmission_brings_it() {
         let mut uplink = Uplink::new();
         let copy = |lag: u32| RedundantBlock { pt: 111, timestamp_offset: 960 * lag, payload: vec![1; 9] };
-        assert_eq!(receive(&mut uplink, 0, 0, false, &[1; 9]), [(0, false)]);
-        let red = RedEncoder::encode(111, &[1; 9], &[copy(3), copy(1)]);
-        assert_eq!(receive(&mut uplink, 3, 3, true, &red), [(2, true), (3, false)]);
-        assert_eq!(receive(&mut uplink, 1, 1, false, &[1; 9]), [(1, true)]);
-        assert_eq!(receive(&mut uplink, 2, 2, false, &[1; 9]), []);
+        assert_eq!(receive(&mut uplink, 0, 0, &[], &[1; 9]), [(0, false)]);
+        assert_eq!(receive(&mut uplink, 3, 3, &[copy(3), copy(1)], &[1; 9]), [(2, true), (3, false)]);
+        assert_eq!(receive(&mut uplink, 1, 1, &[], &[1; 9]), [(1, true)]);
+        assert_eq!(receive(&mut uplink, 2, 2, &[], &[1; 9]), []);
         assert_eq!(uplink.losses.loss(), 2.0 / 250.0);
     }
 
     #[test]
     fn silence_under_dtx_is_neither_speech_nor_loss() {
         let mut uplink = Uplink::new();
-        assert_eq!(receive(&mut uplink, 0, 0, false, &[0x78]), []);
-        assert_eq!(receive(&mut uplink, 1, 40, false, &[1; 9]), [(40, false)]);
+        assert_eq!(receive(&mut uplink, 0, 0, &[], &[0x78]), []);
+        assert_eq!(receive(&mut uplink, 1, 40, &[], &[1; 9]), [(40, false)]);
         assert_eq!(uplink.losses.loss(), 0.0);
     }
 
@@ -146,7 +142,7 @@ mod tests {
         let mut uplink = Uplink::new();
         for (sequence, timestamp) in [(0, 0), (u64::MAX, i64::MAX as u64), (5, u64::MAX), (6, 1 << 63)] {
             for payload in [&[][..], &[0xff; 3], &[0x80, 0xff, 0xff, 0xff, 0], &[0x6f; 400]] {
-                let packet = Packet { sequence, timestamp, level_db: None, is_red: true, payload };
+                let packet = Packet { sequence, timestamp, level_db: None, payload };
                 assert!(uplink.receive(Time::ORIGIN, &packet).len() <= 1);
             }
         }

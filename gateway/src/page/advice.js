@@ -3,6 +3,7 @@
 /** Reasons that end a visit: a heading, the advice, and whether trying again can help. */
 export const ENDINGS = {
   left: ["You have left the call", "You can close this tab.", true],
+  no_link: ["This address is not an invitation", "Ask somebody in the call for a link, or open the one that you were sent."],
   damaged: ["This link is incomplete", "Part of it is missing. Copy the whole link from your invitation, and open it again."],
   invalid: ["This link does not work here", "Ask the person who invited you for a new one."],
   expired: ["This link has expired", "Ask the person who invited you for a new one."],
@@ -13,7 +14,9 @@ export const ENDINGS = {
   denied: ["You were not let in", "If that was a mistake, ask the person who invited you.", true],
   closed: ["The call has ended", "You can close this tab.", true],
   replaced: ["You have joined from another tab", "The call goes on there, so you can close this one.", true],
+  not_loaded: ["The page did not load whole", "Check your internet connection, and try again. If this lasts, open the link in a recent Chrome or Firefox.", true],
   unsupported: ["This browser cannot make the call", "Open the link in a recent Chrome or Firefox."],
+  cannot_seal: ["This browser is too old for the call", "Every call is encrypted end to end, which this browser cannot do. Update it, or open the link in a recent Chrome or Firefox."],
 };
 
 /** Reasons that the guest can mend, or wait out. */
@@ -44,15 +47,9 @@ export function microphoneAdvice({ name }) {
   }
 }
 
-/** What the guest must know of the call's privacy, if anything. With no `outsiders`, their own browser lacks the means. */
-export function privacyWarning(outsiders, required) {
-  if (!outsiders) {
-    const cause = "this browser lacks end-to-end encryption. A recent Chrome or Firefox has it.";
-    return required ? `Nobody can hear you, because ${cause}` : `This call is not end to end, so its servers could listen: ${cause}`;
-  }
-  if (outsiders.length === 0) return "";
-  const who = new Intl.ListFormat("en").format(outsiders.length > 5 ? [...outsiders.slice(0, 4), `${outsiders.length - 4} more`] : outsiders);
-  return required
-    ? `${who} cannot hear you: you speak only with end-to-end encryption, and their software lacks it.`
-    : `This call is not end to end, because of ${who}: their software lacks it, so servers could listen.`;
+/** What the guest must know of those whom the server lists with no usable key, if there are any. */
+export function keylessWarning(names) {
+  if (names.length === 0) return "";
+  const who = new Intl.ListFormat("en").format(names.length > 5 ? [...names.slice(0, 4), `${names.length - 4} more`] : names);
+  return `${who} cannot hear you or be heard, for want of a usable encryption key. Ask them to join again.`;
 }

@@ -2,6 +2,7 @@
 
 import { fromBase64, random, toBase64 } from "./bytes.js";
 import { gateway, rankGateways, tryNextGateway } from "./gateways.js";
+import { invite } from "./link.js";
 import { Peer } from "./peer.js";
 import { tab } from "./storage.js";
 
@@ -13,7 +14,6 @@ const OUTAGE_TIMEOUT_MS = 2000;
 const FIRST_RETRY_MS = 300;
 const LONGEST_RETRY_MS = 2000;
 
-const invite = location.hash.slice(1);
 
 /** Opens a WebSocket, and shows the link. */
 function greet() {
@@ -23,7 +23,7 @@ function greet() {
   return socket;
 }
 
-/** Gives { room } if the link is good, and otherwise { reason }. By then the nearest gateway is known. */
+/** Gives { room, role } if the link is good, and otherwise { reason }. By then the nearest gateway is known. */
 export async function checkLink() {
   const socket = greet();
   const answer = await new Promise((resolve) => {
@@ -42,24 +42,18 @@ function startWorker() {
   return new Worker((window.trustedTypes?.createPolicy("frames", rules) ?? rules).createScriptURL(""), { type: "module" });
 }
 
-let worker = startWorker();
+const worker = startWorker();
 
-/** The guest's key for end-to-end encryption; null in a browser without the means. */
+/** The guest's { key } for end-to-end encryption, or the { reason } why there is none, and so no call. */
 export const sealingKey = new Promise((resolve) => {
-  if (!worker) resolve(null);
-  worker?.addEventListener("message", ({ data }) => resolve(data.sealingKey), { once: true });
-  // One that cannot be loaded leaves the browser without the means. One that has given its key is kept.
-  worker?.addEventListener("error", () => resolve(undefined));
-}).then((key) => {
-  if (key === undefined) worker = null;
-  return key ?? null;
+  if (!worker) return resolve({ reason: "cannot_seal" });
+  worker.addEventListener("message", ({ data }) => resolve(data.sealingKey ? { key: data.sealingKey } : { reason: "cannot_seal" }), { once: true });
+  // Its files did not come, or it cannot run them.
+  worker.addEventListener("error", () => resolve({ reason: "not_loaded" }));
 });
 
-/** Has the worker seal all speech, whoever cannot open it. */
-export const requireSealing = (required) => worker?.postMessage({ type: "require", required });
-
 /** Has the worker seal a message of chat, and send it. */
-export const sendChat = (text) => worker?.postMessage({ type: "chat", text });
+export const sendChat = (text) => worker.postMessage({ type: "chat", text });
 
 /** Whether a list shows each person once, so that nobody who gets keys can be hidden behind another. */
 function isSound({ me, people }) {
@@ -91,7 +85,7 @@ export class Call {
 
   constructor(name, on) {
     [this.#name, this.#on] = [name, on];
-    if (worker) worker.onmessage = ({ data: { toGateway, toPage } }) => (toGateway ? this.send(toGateway) : on[toPage?.type]?.(toPage));
+    worker.onmessage = ({ data: { toGateway, toPage } }) => (toGateway ? this.send(toGateway) : on[toPage?.type]?.(toPage));
     // A reload must leave no ghost in the room.
     window.onpagehide = () => this.#disconnect();
     window.ononline = () => this.#socket || this.#connect();
@@ -135,11 +129,11 @@ export class Call {
 
   async #handle(message, socket) {
     if (message.type === "room" && !isSound(message)) throw new Error("the gateway sent a list that cannot be");
-    if (["room", "mail", "sending"].includes(message.type)) worker?.postMessage(message);
+    if (["room", "mail", "sending"].includes(message.type)) worker.postMessage(message);
     switch (message.type) {
       case "invited": {
         this.#peer = new Peer(worker);
-        const [offer, key] = await Promise.all([this.#peer.offer(), sealingKey, this.#peer.setMicrophone(this.#microphone)]);
+        const [offer, { key }] = await Promise.all([this.#peer.offer(), sealingKey, this.#peer.setMicrophone(this.#microphone)]);
         if (socket !== this.#socket) return;
         this.#joined = true;
         this.send({ type: "join", name: this.#name, offer, sealing_key: key });
@@ -192,7 +186,7 @@ export class Call {
     if (this.#socket) this.#socket.onmessage = this.#socket.onclose = null;
     this.#socket?.close();
     this.#peer?.close();
-    worker?.postMessage({ type: "lost" });
+    worker.postMessage({ type: "lost" });
     [this.#socket, this.#peer, this.#joined, this.#retry] = [null, null, false, 0];
   }
 }

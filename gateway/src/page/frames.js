@@ -4,7 +4,7 @@
 // vary by itself. On the way down it opens each, and notes which packets were lost.
 
 import { fromBase64, fromBigEndian, toBase64 } from "./bytes.js";
-import { isSealed, Keyring } from "./keyring.js";
+import { Keyring } from "./keyring.js";
 import { packRed, unpackRed } from "./red.js";
 
 const FRAME_SAMPLES = 960;
@@ -19,7 +19,7 @@ const SILENCE = 0x78;
 /** The most letters that wait for the list to show their senders. */
 const EARLY_LETTERS = 400;
 
-/** Null in a browser without the means. */
+/** Null in a browser that lacks X25519. Its page then makes no call. */
 const keys = Keyring.create().catch(() => null);
 /** The lags of the copies to send, in frames. */
 let copies = [1];
@@ -34,7 +34,7 @@ function sender() {
   const sent = [];
   return async (frame) => {
     const [timestamp, speech] = [timestampOf(frame), new Uint8Array(frame.data)];
-    const data = (await keys) ? await (await keys).seal(speech) : speech;
+    const data = await (await keys).seal(speech);
     const blocks = sent.map((earlier) => ({ type: ANY_TYPE, offset: (timestamp - earlier.timestamp) >>> 0, data: earlier.data }));
     sent.push({ timestamp, data });
     if (sent.length > HISTORY) sent.shift();
@@ -46,8 +46,7 @@ function sender() {
 async function open(data, timestamp) {
   if (data.length <= 2) return Uint8Array.of(SILENCE);
   const [speaker, payload] = [fromBigEndian(data.subarray(0, 2)), data.slice(2)];
-  if (await keys) return (await keys).open(speaker, payload, timestamp >>> 0);
-  if (!isSealed(payload)) return payload;
+  return (await keys).open(speaker, payload, timestamp >>> 0);
 }
 
 function receiver({ red }) {
@@ -91,7 +90,6 @@ function showPrivacy({ privacy }) {
 /** Takes the gateway's messages, and the page's own `lost` and `chat`. */
 async function handle(message, keyring) {
   if (message.type === "sending") copies = message.copies;
-  if (!keyring) return;
   if (message.type === "chat") keyring.chat(message.text);
   if (message.type === "mail") await readMail(keyring, [...early, ...message.letters]);
   if (message.type !== "room" && message.type !== "lost") return;
@@ -105,15 +103,12 @@ async function handle(message, keyring) {
 
 let handled = keys.then((keyring) => postMessage({ sealingKey: keyring?.key ?? null }));
 self.onmessage = ({ data }) => {
-  // The guest's choice does not wait behind whatever the gateway has sent.
-  if (data.type === "require") keys.then((keyring) => keyring && Object.assign(keyring, { required: data.required }));
-  else handled = handled.then(async () => handle(data, await keys)).catch(console.error);
+  handled = handled.then(async () => handle(data, await keys)).catch(console.error);
 };
 
 setInterval(async () => {
   const keyring = await keys;
   if (!keyring) return;
-  showPrivacy(keyring);
   const letters = await keyring.pollMail();
   if (letters.length) postMessage({ toGateway: { type: "mail", letters: letters.map(([to, body]) => [to, toBase64(body)]) } });
 }, MAIL_PERIOD_MS);

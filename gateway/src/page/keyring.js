@@ -7,7 +7,7 @@ import { OpenKey, readHeader, SealKey } from "./sframe.js";
 
 const [SPEECH, LETTER] = [0x18, 0x19];
 const [KEY, KEY_ACK] = [0, 1];
-const [SWITCH_AFTER_MS, NOTICE_MS, UNSEALED_GRACE_MS, RESEND_AFTER_MS, RIDE_AFTER_MS] = [400, 1000, 5000, 1500, 250];
+const [SWITCH_AFTER_MS,  RESEND_AFTER_MS, RIDE_AFTER_MS] = [400, 1500, 250];
 const [DELIVERY_MS, CHAT_WAITS_MS, STALE_MS] = [300, 600000, 2500];
 /** How long a speaker's frames wait for a key that has not come. */
 const KEY_WAIT_MS = 200;
@@ -20,7 +20,6 @@ const now = () => performance.now();
 const note = (kind, number, content = []) => concat([kind], toBigEndian(number, 4), content);
 const sha256 = async (...parts) => new Uint8Array(await subtle.digest("SHA-256", concat(...parts)));
 
-export const isSealed = (payload) => payload[0] === SPEECH || payload[0] === LETTER;
 
 /** Of everybody who can hear, each as { name, key }. */
 async function safetyCode(people) {
@@ -86,8 +85,6 @@ class Peer {
 
 /** Its methods may overlap, but for `setListeners`, whose calls must follow one another. */
 export class Keyring {
-  /** Whether to seal even where somebody cannot open it. */
-  required = false;
   #pair;
   #current = ownKey(0);
   /** The keys that wait to be used, oldest first, each with its `deadline`. */
@@ -98,11 +95,8 @@ export class Keyring {
   /** The guest's own id, while they are in the room. */
   #me;
   #firstCounter = 0;
-  #outsidersSince;
-  #outsidersUntil = -Infinity;
-  /** The safety code, and the names of the latest outsiders. */
-  #code;
-  #outsiders = [];
+  /** While the guest is in the room: the safety `code`, and the names of the `keyless`, who neither hear nor are heard. */
+  privacy;
   #owedSince = 0;
   #frames = 0;
   #ridden = 0;
@@ -118,16 +112,16 @@ export class Keyring {
 
   /** Takes the guest and the others whom the page shows, or nothing while it is out of the room. */
   async setListeners(me, others = []) {
-    const [roster, keys, outsiders] = [new Map(), new Set(), []];
+    const [roster, keys, keyless] = [new Map(), new Set(), []];
     for (const { id, name, key } of others) {
       if (key && key !== this.key && !keys.has(key) && !roster.has(id) && (await this.#meet(key))) {
         roster.set(id, key);
         keys.add(key);
       } else {
-        outsiders.push(name);
+        keyless.push(name);
       }
     }
-    this.#code = me && (await safetyCode([...others, { name: me.name, key: this.key }]));
+    this.privacy = me && { code: await safetyCode([...others, { name: me.name, key: this.key }]), keyless };
 
     const newest = this.#pending.at(-1) ?? this.#current;
     const changes = [...newest.holders.keys()].some((key) => !keys.has(key)) || (newest.cipher.counter > 0 && keys.size > newest.holders.size);
@@ -146,19 +140,7 @@ export class Keyring {
       this.#firstCounter = Math.max(this.#firstCounter, peer.outgoing.counter);
       this.#peers.delete(key);
     }
-    if (outsiders.length === 0 && this.#outsidersSince !== undefined) this.#outsidersUntil = now();
-    this.#outsidersSince = outsiders.length ? (this.#outsidersSince ?? now()) : undefined;
     [this.#me, this.#roster] = [me?.id, roster];
-    if (outsiders.length) this.#outsiders = outsiders;
-  }
-
-  get #playsUnsealed() {
-    return this.#outsidersSince !== undefined || now() - this.#outsidersUntil < UNSEALED_GRACE_MS;
-  }
-
-  /** While the guest is in the room: the safety code, and who keeps the call from being end to end. */
-  get privacy() {
-    return this.#code && { code: this.#code, outsiders: this.#playsUnsealed ? this.#outsiders : [] };
   }
 
   /** Whether letters can be exchanged with the holder of this key. WebCrypto refuses one that gives a known secret. */
@@ -231,7 +213,6 @@ export class Keyring {
 
   /** The payload to send for a frame of the guest's own speech. */
   async seal(speech) {
-    if (!this.required && now() - this.#outsidersSince >= NOTICE_MS) return speech;
     this.#review();
     let payload = concat([SPEECH], await this.#current.cipher.seal(speech));
     if (now() - this.#owedSince < RIDE_AFTER_MS && isAcknowledged(this.#current)) return payload;
@@ -248,9 +229,8 @@ export class Keyring {
     return payload;
   }
 
-  /** The speech in a frame's payload, unless it cannot be opened or should have been sealed. */
+  /** The speech in a frame's payload, unless it is not sealed or cannot be opened. */
   async open(speaker, payload, moment) {
-    if (!isSealed(payload)) return this.#playsUnsealed ? payload : undefined;
     let rest = payload;
     for (; rest[0] === LETTER && rest.length > 4; rest = rest.subarray(4 + rest[3])) {
       if (fromBigEndian(rest.subarray(1, 3)) === this.#me) await this.receiveLetter(speaker, rest.subarray(4, 4 + rest[3]));

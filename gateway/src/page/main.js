@@ -1,10 +1,11 @@
 // The page's screens, before the call, in the lobby, during and after, and its controls.
 
-import { ENDINGS, microphoneAdvice, PROBLEMS, privacyWarning } from "./advice.js";
-import { Call, checkLink, requireSealing, sealingKey } from "./call.js";
+import { ENDINGS, keylessWarning, microphoneAdvice, PROBLEMS } from "./advice.js";
+import { Call, checkLink,  sealingKey } from "./call.js";
 import { showMessage } from "./chat.js";
 import { chime } from "./chime.js";
 import { Loudspeaker, Microphone } from "./devices.js";
+import { hideLink, invite, showLinkFor } from "./link.js";
 import { showMeeting, wireMeeting, withStanding } from "./meeting.js";
 import { People } from "./people.js";
 import { preferences } from "./storage.js";
@@ -15,8 +16,6 @@ const nameField = $("form").elements.namedItem("name");
 let microphone, loudspeaker, call, wakeLock;
 /** Whether the guest has muted, whether they are holding the microphone open even so, and whether a host has muted them. */
 let [muted, pushing, silenced] = [false, false, false];
-/** Those who cannot open sealed speech; null if the guest is one of them. */
-let outsiders = null;
 /** What is wrong in the call, the most pressing first. */
 const troubles = { connection: null, autoplay: null, microphone: null, host: null, link: null };
 
@@ -57,33 +56,23 @@ function showEnding({ reason, detail }) {
 
 function applyMicrophone() {
   const isMuted = muted || !microphone.track;
-  const maySpeak = outsiders || !$("require").checked;
-  call?.setMicrophone(maySpeak ? microphone.track : null, isMuted && !(pushing && microphone.track));
+  call?.setMicrophone(microphone.track, isMuted && !(pushing && microphone.track));
   $("mute").classList.toggle("muted", isMuted);
   $("mute").querySelector("span").textContent = isMuted ? "Unmute" : "Mute";
   $("mute").querySelector("use").setAttribute("href", isMuted ? "#i-muted" : "#i-mic");
   $("push").classList.toggle("held", pushing);
 }
 
-function applyPrivacy() {
-  const required = $("require").checked;
-  preferences.set("require", required ? "yes" : "");
-  requireSealing(required);
-  $("unsealed").textContent = privacyWarning(outsiders, required);
-  $("sealed").querySelector("span").textContent = outsiders?.length ? "Safety code" : "End-to-end encrypted";
-  if (!outsiders && !call) $("problem").textContent = $("unsealed").textContent;
-  applyMicrophone();
-}
-
-function showPrivacy(privacy) {
-  [outsiders, $("code").textContent, $("sealed").hidden] = [privacy.outsiders, privacy.code, false];
-  applyPrivacy();
+function showPrivacy({ code, keyless }) {
+  $("code").textContent = code;
+  $("keyless").textContent = keylessWarning(keyless);
+  $("sealed").hidden = false;
 }
 
 function microphoneChanged(error) {
   const advice = error ? microphoneAdvice(error) : "";
   if (call) setTrouble("microphone", advice);
-  else $("problem").textContent = advice || (outsiders ? "" : $("unsealed").textContent);
+  else $("problem").textContent = advice;
   applyMicrophone();
   microphone.showLevel();
 }
@@ -201,7 +190,6 @@ function wireControls() {
     microphone.showLevel();
   };
   $("settings").onclose = () => microphone.showLevel();
-  $("require").onchange = applyPrivacy;
   $("sealed").onclick = () => $("safety").showModal();
   $("leave").onclick = $("give-up").onclick = () => call.end("left");
   wireMeeting((message) => call.send(message));
@@ -213,17 +201,17 @@ function wireControls() {
 async function start() {
   // Browsers give a microphone only to a secure page, and this port has one.
   if (!isSecureContext) return location.replace(location.href.replace(/^http:/, "https:"));
+  hideLink();
   $("again").onclick = window.onhashchange = () => location.reload();
+  if (!invite) return showEnding({ reason: "no_link" });
   if (!window.RTCPeerConnection || !navigator.mediaDevices) return showEnding({ reason: "unsupported" });
   [microphone, loudspeaker] = [new Microphone(microphoneChanged), new Loudspeaker()];
   nameField.value ||= preferences.get("name") ?? "";
   wireControls();
-  const [{ room, reason }, key] = await Promise.all([checkLink(), sealingKey]);
-  [outsiders, $("open-chat").hidden] = [key ? [] : null, !key];
-  $("require").checked ||= Boolean(preferences.get("require"));
-  applyPrivacy();
+  const [{ room, role, reason }, sealing] = await Promise.all([checkLink(), sealingKey]);
+  showLinkFor(role);
   $("invited").textContent = room ? `You are invited to the room “${room}”.` : "";
-  if (reason) return showEnding({ reason });
+  if (reason || sealing.reason) return showEnding({ reason: reason ?? sealing.reason });
   document.title = $("room").textContent = room;
   setBusy(false);
   microphone.open().catch(microphoneChanged);

@@ -12,9 +12,8 @@ export class Peer {
   #offer;
   #bitrate;
 
-  /** Frames pass through the worker, if there is one. */
+  /** Frames pass through the worker, which seals and opens them. */
   constructor(worker) {
-    if (!worker) return;
     const red = RTCRtpReceiver.getCapabilities("audio").codecs.some(({ mimeType }) => mimeType === "audio/red");
     this.#sender.transform = new RTCRtpScriptTransform(worker, { sends: true });
     for (const receiver of this.#receivers) receiver.transform = new RTCRtpScriptTransform(worker, { red });
@@ -30,7 +29,7 @@ export class Peer {
 
   async offer() {
     await this.#connection.setLocalDescription();
-    this.#offer = summarize(this.#connection.localDescription.sdp, Boolean(this.#sender.transform));
+    this.#offer = summarize(this.#connection.localDescription.sdp);
     return this.#offer;
   }
 

@@ -6,7 +6,7 @@ import { fromBase64, toBase64 } from "./bytes.js";
 const AUDIO_LEVEL = "urn:ietf:params:rtp-hdrext:ssrc-audio-level";
 
 /** What the gateway needs of an offer. */
-export function summarize(sdp, transform) {
+export function summarize(sdp) {
   const text = (pattern) => sdp.match(new RegExp(`^a=${pattern}`, "im"))?.[1];
   const number = (pattern) => (text(pattern) === undefined ? undefined : Number(text(pattern)));
   return {
@@ -17,11 +17,10 @@ export function summarize(sdp, transform) {
     opus: number("rtpmap:(\\d+) opus/48000"),
     red: number("rtpmap:(\\d+) red/48000"),
     level: number(`extmap:(\\d+)\\S* ${AUDIO_LEVEL}`),
-    transform,
   };
 }
 
-export function answerTo({ opus, red, level, transform }, { ufrag, pwd, fingerprint, candidates, tracks }, mids) {
+export function answerTo({ opus, red, level }, { ufrag, pwd, fingerprint, candidates, tracks }, mids) {
   const hash = [...fromBase64(fingerprint)].map((byte) => byte.toString(16).padStart(2, "0").toUpperCase()).join(":");
   const ways = candidates.flatMap((address, index) => {
     const place = address.replace(/^\[?(.*?)\]?:(\d+)$/, "$1 $2");
@@ -42,8 +41,8 @@ export function answerTo({ opus, red, level, transform }, { ufrag, pwd, fingerpr
     "a=rtcp-rsize",
     `a=extmap:${level} ${AUDIO_LEVEL}`,
     `a=rtpmap:${opus} opus/48000/2`,
-    // In-band FEC takes bits from the speech, so it serves only where there can be no whole copies.
-    `a=fmtp:${opus} minptime=20;maxaveragebitrate=32000;useinbandfec=${transform || red !== undefined ? 0 : 1}`,
+    // In-band FEC takes bits from the speech, and whole copies are sent instead.
+    `a=fmtp:${opus} minptime=20;maxaveragebitrate=32000;useinbandfec=0`,
     `a=rtcp-fb:${opus} nack`,
     "a=ptime:20",
     "a=maxptime:20",
@@ -59,7 +58,7 @@ export function answerTo({ opus, red, level, transform }, { ufrag, pwd, fingerpr
     "t=0 0",
     "a=ice-lite",
     `a=group:BUNDLE ${mids.join(" ")}`,
-    ...media(mids[0], transform ? [opus] : both, ["a=recvonly", ...ways, "a=end-of-candidates"]),
+    ...media(mids[0], [opus], ["a=recvonly", ...ways, "a=end-of-candidates"]),
     ...tracks.flatMap(track),
     "",
   ].join("\r\n");

@@ -4,8 +4,8 @@ use std::net::IpAddr;
 
 use coordinator::runtime::TokenChecker;
 use node::runtime::{GuestSlot, RelayHandle};
-use proto::control::{Refusal, Token};
-use proto::{Name, PublicKey};
+use proto::PublicKey;
+use proto::control::{Access, Refusal, Token};
 
 use super::page;
 use crate::signal::Reason;
@@ -18,8 +18,8 @@ pub(super) enum Host {
 }
 
 impl Host {
-    /// The room that a token opens. None if there is nobody to ask.
-    pub(super) async fn check(&self, token: &Token, key: PublicKey) -> Option<Result<Name, Refusal>> {
+    /// What a token opens. None if there is nobody to ask.
+    pub(super) async fn check(&self, token: &Token, key: PublicKey) -> Option<Result<Access, Refusal>> {
         match self {
             Self::Coordinator(tokens) => Some(tokens.check(token, key)),
             Self::Relay(relay) => relay.check(token.clone(), key).await,

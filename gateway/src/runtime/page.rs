@@ -38,7 +38,7 @@ pub(super) fn routes(host: Host) -> Router {
     let allow_gateways =
         move |file: Response| std::future::ready(([policy_connecting_to(&host.other_gateways())], file));
     files(
-        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "chat.js" "chat-channel.js" "chime.js" "devices.js" "frames.js" "gateways.js" "keyring.js" "peer.js"
+        &page!["style.css" "main.js" "advice.js" "bytes.js" "call.js" "chat.js" "chat-channel.js" "chime.js" "devices.js" "frames.js" "gateways.js" "keyring.js" "link.js" "peer.js"
         "meeting.js" "people.js" "red.js" "sdp.js" "sframe.js" "storage.js"],
     )
     .layer(map_response(allow_gateways))

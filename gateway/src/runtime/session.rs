@@ -8,12 +8,12 @@ use std::time::Instant;
 
 use node::runtime::{Call, CallConfig, Remote, SharedSocket};
 use node::{Delivery, Event, Request, Sealing, Settings, Snapshot};
-use proto::control::Token;
+use proto::control::{Access, Token};
 use proto::invite::Invite;
 use proto::net::Identity;
 use proto::net::http::REQUEST_TIMEOUT;
 use proto::net::tcp::Client;
-use proto::{DisplayName, PublicKey, SealingKey};
+use proto::{DisplayName, Name, NameError, PublicKey, SealingKey};
 use ring::digest::{SHA256, digest};
 use str0m::config::DtlsCert;
 use tokio::sync::{mpsc, oneshot, watch};
@@ -46,6 +46,14 @@ pub(super) struct Nodes {
     pub key: PublicKey,
 }
 
+/// A guest whose link or pass is good.
+struct Admitted {
+    access: Access,
+    token: Token,
+    pass: Option<Token>,
+    identity: Identity,
+}
+
 struct Session<'a> {
     page: &'a mut Page,
     leg: Leg,
@@ -53,7 +61,7 @@ struct Session<'a> {
     node: Remote,
     events: mpsc::Receiver<Event>,
     snapshots: watch::Receiver<Snapshot>,
-    name: DisplayName,
+    name: Name,
     /// What the page has been told.
     shown: Option<RoomView>,
     pass: Option<Token>,
@@ -62,11 +70,11 @@ struct Session<'a> {
 impl Gateway {
     pub(super) async fn serve(self: Arc<Self>, mut page: Page, client: Client) {
         let ending = match timeout(2 * REQUEST_TIMEOUT, self.greet(&mut page, client.ip)).await {
-            Ok(Some(Ok((config, join)))) => {
+            Ok(Some(Ok((admitted, join)))) => {
                 let Client { ip, .. } = client;
                 drop(client);
                 info!(address = %ip, "a guest is joining");
-                self.visit(&mut page, config, join).await.unwrap_or_else(Some)
+                self.visit(&mut page, admitted, join).await.unwrap_or_else(Some)
             }
             Ok(Some(Err(ending))) => Some(ending),
             _ => None,
@@ -77,7 +85,7 @@ impl Gateway {
     }
 
     /// Reads the first two messages. Nothing is made for a call until the first has shown a good token.
-    async fn greet(&self, page: &mut Page, ip: IpAddr) -> Option<Result<((Invite, Identity), Join), ToPage>> {
+    async fn greet(&self, page: &mut Page, ip: IpAddr) -> Option<Result<(Admitted, Join), ToPage>> {
         let hello = loop {
             match page.read_message().await? {
                 FromPage::Ping => page.tell(ToPage::Pong),
@@ -89,56 +97,54 @@ impl Gateway {
             Ok(admitted) => admitted,
             Err(reason) => return Some(Err(reason.into())),
         };
-        page.tell(ToPage::Invited { room: admitted.0.room.clone(), gateways: self.host.other_gateways() });
+        let Access { room, role } = admitted.access.clone();
+        page.tell(ToPage::Invited { room, role, gateways: self.host.other_gateways() });
         let FromPage::Join(join) = page.read_message().await? else { return None };
         Some(Ok((admitted, join)))
     }
 
-    async fn check(
-        &self,
-        Hello { invite, secret, pass }: Hello,
-        ip: IpAddr,
-    ) -> Result<(Invite, Identity), Reason> {
-        let invite: Invite = invite.parse().map_err(|_| Reason::Damaged)?;
+    async fn check(&self, Hello { invite, secret, pass }: Hello, ip: IpAddr) -> Result<Admitted, Reason> {
+        let Invite { token, .. } = invite.parse().map_err(|_| Reason::Damaged)?;
         let seed = digest(&SHA256, &[b"turnwise guest", &secret.0[..]].concat());
         let identity = Identity::from_seed(seed.as_ref().try_into().expect("a SHA-256 has 32 bytes"));
-        let mut refusal = None;
-        for token in pass.map(|pass| Token(pass.0)).into_iter().chain([invite.token]) {
-            match self.host.check(&token, identity.public()).await.ok_or(Reason::Busy)? {
-                Ok(room) => {
-                    let (coordinators, key) = (self.nodes.coordinators.clone(), self.nodes.key);
-                    return Ok((Invite { coordinators, key, room, token }, identity));
-                }
-                Err(why) => refusal = Some(why),
-            }
+        let pass = pass.map(|pass| Token(pass.0));
+        let mut verdict = self.host.check(&token, identity.public()).await.ok_or(Reason::Busy)?;
+        if let (Err(_), Some(pass)) = (&verdict, &pass) {
+            verdict = self.host.check(pass, identity.public()).await.ok_or(Reason::Busy)?.or(verdict);
         }
-        Err(refusal
-            .inspect(|why| self.host.note_refusal(ip, why))
-            .as_ref()
-            .map_or(Reason::Invalid, Reason::from))
+        let access =
+            verdict.inspect_err(|why| self.host.note_refusal(ip, why)).map_err(|why| Reason::from(&why))?;
+        Ok(Admitted { access, token, pass, identity })
     }
 
     /// Holds the call, and gives what the page should be told at its end.
     async fn visit(
         &self,
         page: &mut Page,
-        (invite, identity): (Invite, Identity),
+        Admitted { access, token, pass, identity }: Admitted,
         join: Join,
     ) -> Result<Option<ToPage>, ToPage> {
-        let name: DisplayName = join.name.parse().map_err(|cause: proto::DisplayNameError| {
+        let name = join.name.parse::<DisplayName>().map(Name::from).map_err(|cause: NameError| {
             ToPage::Ended { reason: Reason::BadName, detail: Some(cause.to_string()) }
         })?;
+        let sealing_key = join.sealing_key.and_then(|key| key.0.try_into().ok()).ok_or(Reason::CannotSeal)?;
         let replaced = self.take_over(identity.public()).await;
         let _place = self.host.take_guest()?;
         let (certificate, candidates) = (self.certificate.clone(), self.candidates.borrow().clone());
         let mut leg =
             Leg::new(Instant::now(), certificate, join.offer, candidates).map_err(|_| Reason::Unsupported)?;
 
-        let mut config = CallConfig::new(invite, Settings::named(name.clone()));
+        let invite = Invite {
+            coordinators: self.nodes.coordinators.clone(),
+            key: self.nodes.key,
+            room: access.room,
+            token,
+        };
+        let mut config = CallConfig::new(invite, Settings::new(name.clone()));
+        config.pass = pass;
         (config.identity, config.socket) = (identity, Some(self.nodes.socket.clone()));
         (config.settings.delivery, config.quiet) = (Delivery::Frames, true);
-        let key = join.sealing_key.and_then(|key| key.0.try_into().ok());
-        config.settings.sealing = key.map_or(Sealing::Off, |key| Sealing::Remote(SealingKey(key)));
+        config.settings.sealing = Sealing::Remote(SealingKey(sealing_key));
         let mut call = Call::with_config(config).map_err(|_| Reason::Busy)?;
         let (node, events, snapshots) = (call.remote(), call.events(), call.snapshots());
         let port = self.port.clone().attach(leg.ufrag());

@@ -4,11 +4,10 @@ use std::collections::VecDeque;
 use std::net::SocketAddr;
 
 use coordinator::{Connection, Coordinator, Output, Peer};
-use proto::control::ToNode;
 use proto::message::{CoordinatorMessage, Message, NodeMessage, Transport};
 use proto::net::{IDLE_TIMEOUT, KEEP_ALIVE};
 use proto::packet::OVERHEAD_BYTES;
-use proto::{NodeId, Span, Time, Version};
+use proto::{NodeId, Span, Time};
 
 use super::links::{Datagram, Way};
 use super::{Call, Scheduled};
@@ -27,7 +26,6 @@ pub(super) struct Session {
     pub transport: Transport,
     /// Over TCP, when the latest packet from the node arrives, and to it.
     pub delivered: [Span; 2],
-    version: Version,
     /// Whether the node holds it open, and whether a running coordinator does.
     open: bool,
     pub known: bool,
@@ -64,11 +62,11 @@ impl Step {
         )
     }
 
-    fn bytes(&self, version: Version) -> usize {
+    fn bytes(&self) -> usize {
         OVERHEAD_BYTES
             + match self {
-                Self::ToCoordinator(message) => message.encode(version).map_or(0, |bytes| bytes.len()),
-                Self::ToNode(message) => message.encode(version).map_or(0, |bytes| bytes.len()),
+                Self::ToCoordinator(message) => message.encode().len(),
+                Self::ToNode(message) => message.encode().len(),
                 _ => 0,
             }
     }
@@ -83,7 +81,6 @@ impl Call {
             connection,
             transport: self.best_transport(site),
             delivered: [self.now; 2],
-            version: Version::V1,
             open: false,
             known: false,
             waiting: Default::default(),
@@ -100,7 +97,7 @@ impl Call {
         match step {
             Step::ToCoordinator(message) => {
                 self.with_coordinator(|coordinator, time| {
-                    coordinator.handle_node_message(time, connection, message)
+                    coordinator.handle_message(time, connection, message)
                 });
                 if current {
                     self.answer(site);
@@ -126,22 +123,20 @@ impl Call {
                 }
             }
             Step::Connect => {
-                let version = self.hosts[site].version.min(self.coordinator_version);
                 let transport =
                     self.hosts[site].session.as_ref().map(|session| session.transport).unwrap_or_default();
                 let (key, address) =
                     (self.hosts[site].key, SocketAddr::from(([192, 0, 2, site as u8], 4433)));
                 self.with_coordinator(|coordinator, time| {
-                    let mut peer = Peer::new(key, address, version);
+                    let mut peer = Peer::new(key, address);
                     peer.transport = transport;
                     coordinator.handle_peer(time, connection, peer)
                 });
                 if let Some(session) = &mut self.hosts[site].session {
-                    session.version = version;
                     (session.open, session.known, session.answered) =
                         (true, self.coordinator.is_some(), self.now);
                 }
-                let mut session = node::Session::new(version);
+                let mut session = node::Session::default();
                 session.transport = transport;
                 self.with_node(site, |node, time| node.handle_session(time, session));
                 self.check(site);
@@ -158,7 +153,7 @@ impl Call {
             }
             Step::Ping => self.answer(site),
             Step::ToNode(message) => {
-                if let CoordinatorMessage::V1(ToNode::Routes(routes)) = &message {
+                if let CoordinatorMessage::Routes(routes) = &message {
                     let routes = routes.speakers.iter().map(|(&id, route)| (id, route.from, route.second));
                     self.log.routed(site, self.now, routes, &self.hosts[site].roster);
                 }
@@ -226,7 +221,7 @@ impl Call {
         while let Some(session) = &mut self.hosts[site].session
             && let Some(step) = session.waiting[usize::from(to_node)].pop_front()
         {
-            let (connection, bytes) = (session.connection, step.bytes(session.version));
+            let (connection, bytes) = (session.connection, step.bytes());
             let arrival = self.carry_control(site, to_node, bytes);
             let Some(at) = arrival else {
                 if let Some(session) = &mut self.hosts[site].session {
@@ -264,7 +259,7 @@ impl Call {
             match action {
                 Output::Send(_, CoordinatorMessage::Histories(_)) if self.setup.withhold_histories => {}
                 Output::Send(_, mut message) => {
-                    if let CoordinatorMessage::V1(ToNode::Digest(digest)) = &mut message {
+                    if let CoordinatorMessage::Digest(digest) = &mut message {
                         digest.silences.retain(|_, _| !self.setup.withhold_histories);
                     }
                     self.control_tampering.iter_mut().for_each(|tamper| tamper(site, &mut message));

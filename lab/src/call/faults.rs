@@ -1,10 +1,10 @@
 //! Fault injection: joins, kills, stalls, clock errors and tampering in a [`Call`].
 
 use coordinator::Coordinator;
-use node::{Command, Latency, Node};
+use node::{Event, Latency, Node, Request};
 use proto::audio::BLOCK;
 use proto::message::CoordinatorMessage;
-use proto::{Name, Span, Time, Version};
+use proto::{Name, Span, Time};
 
 use super::{Call, host, secret};
 use crate::network::Network;
@@ -25,6 +25,8 @@ pub(super) type Tampering = Box<dyn FnMut(Sending) -> Vec<(Span, Vec<u8>)> + Sen
 
 pub(super) type ControlTampering = Box<dyn FnMut(usize, &mut CoordinatorMessage) + Send>;
 
+pub(super) type Watcher = Box<dyn FnMut(usize, &Event) + Send>;
+
 impl Call {
     /// Starts a new node at a site, in place of any that runs there.
     pub fn join(&mut self, site: usize) {
@@ -38,21 +40,15 @@ impl Call {
         change(&mut settings);
         let host = &mut self.hosts[site];
         host.key = host::key_for(site, &mut self.rng);
-        let node = Node::new(settings, secret().token(&room(), None), host.clock(self.now));
         // Nothing in a simulation is secret, and each start has a key of its own.
-        host.node.insert(node).seed_keys(&host.key.0);
+        host.node =
+            Some(Node::new(settings, secret().token(&room(), None), host.key.0, host.clock(self.now)));
         self.dial(site, Span::ZERO);
-    }
-
-    /// Starts a new node at a site, which speaks no newer version than this.
-    pub fn join_speaking(&mut self, site: usize, version: Version) {
-        self.hosts[site].version = version;
-        self.join(site);
     }
 
     /// Has a site's node say goodbye and stop.
     pub fn leave(&mut self, site: usize) {
-        self.command(site, Command::Leave);
+        self.request(site, Request::Leave);
         self.kill(site);
     }
 
@@ -63,13 +59,8 @@ impl Call {
         host.links.clear();
     }
 
-    /// Gives a site's node a command, as its user would.
-    pub fn command(&mut self, site: usize, command: Command) {
-        self.with_node(site, |node, time| node.handle_command(time, command));
-    }
-
-    /// The same for any request.
-    pub fn request(&mut self, site: usize, request: node::Request) {
+    /// Hands a site's node a request, as its user would.
+    pub fn request(&mut self, site: usize, request: Request) {
         self.with_node(site, |node, time| node.handle_request(time, request));
     }
 
@@ -115,6 +106,11 @@ impl Call {
         self.control_tampering = Some(Box::new(tamper));
     }
 
+    /// Shows every event of every node, with its site, to `watch`.
+    pub fn watch(&mut self, watch: impl FnMut(usize, &Event) + Send + 'static) {
+        self.watcher = Some(Box::new(watch));
+    }
+
     /// Makes a site's sound card so many parts in a million fast, to the nearest hundred.
     pub fn detune_sound_card(&mut self, site: usize, ppm: f64) {
         self.hosts[site].block = BLOCK.scaled(1.0 - ppm / 1e6);
@@ -131,12 +127,6 @@ impl Call {
         let mut settings = coordinator::Settings::new(secret());
         settings.planner = self.setup.planner;
         self.coordinator = Some(Coordinator::new(settings, Time::ORIGIN + self.now, Span::ZERO));
-    }
-
-    /// The same for one that speaks no newer version than this.
-    pub fn start_coordinator_speaking(&mut self, version: Version) {
-        self.coordinator_version = version;
-        self.start_coordinator();
     }
 
     /// Stops the coordinator with no goodbye.

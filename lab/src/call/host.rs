@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use node::{Latency, Node};
 use proto::audio::BLOCK;
 use proto::control::Member;
-use proto::{NodeId, PublicKey, Span, Time, Version};
+use proto::{NodeId, PublicKey, Span, Time};
 
 use super::control::Session;
 
@@ -17,8 +17,6 @@ const MAX_CLOCK_DRIFT: f64 = 100e-6;
 pub(super) struct Host {
     pub node: Option<Node>,
     pub key: PublicKey,
-    /// The newest version that its node speaks.
-    pub version: Version,
     pub id: Option<NodeId>,
     pub session: Option<Session>,
     /// The site of everybody who has been in its roster.
@@ -47,7 +45,6 @@ impl Host {
         Self {
             node: None,
             key: PublicKey([0; 32]),
-            version: Version::NEWEST,
             id: None,
             session: None,
             roster: BTreeMap::new(),

@@ -3,7 +3,7 @@
 use node::Path;
 use proto::net::{ACK_DELAY, LINK_KEEP_ALIVE, media};
 use proto::packet::OVERHEAD_BYTES;
-use proto::{NodeId, Span, Version};
+use proto::{NodeId, Span};
 
 use super::{Call, Scheduled, Sending};
 
@@ -46,10 +46,9 @@ impl Call {
         if !self.are_connected(from, to) || self.hosts[from].udp_blocked || self.hosts[to].udp_blocked {
             return;
         }
-        let is_new = self.hosts[from].version.min(self.hosts[to].version) > Version::V1;
         let is_heard =
             self.hosts[from].heard.get(&to).is_some_and(|heard| self.now - heard.0 < media::QUIC_AFTER);
-        let (way, overhead) = match is_new && is_heard {
+        let (way, overhead) = match is_heard {
             true => (Way::MediaChannel, media::OVERHEAD_BYTES),
             false => (
                 Way::Quic,

@@ -11,9 +11,9 @@ mod links;
 mod transport;
 
 use coordinator::{Connection, Coordinator, Secret};
-use node::{Event, Node, Output, Path, Snapshot, Status};
+use node::{Event, Node, Output, Path, Snapshot};
+use proto::Span;
 use proto::audio::{BLOCK, SILENCE};
-use proto::{Span, Version};
 
 use crate::acoustics::Acoustics;
 use crate::disorder::Disorders;
@@ -25,7 +25,7 @@ use crate::talk::Conversation;
 use control::Step;
 use event_queue::EventQueue;
 pub use faults::Sending;
-use faults::{ControlTampering, Tampering};
+use faults::{ControlTampering, Tampering, Watcher};
 use host::Host;
 use links::Datagram;
 
@@ -73,14 +73,13 @@ pub struct Call {
     hosts: Vec<Host>,
     rooms: Vec<Acoustics>,
     coordinator: Option<Coordinator>,
-    /// The newest version that the coordinator speaks.
-    coordinator_version: Version,
     /// When the coordinator's next timeout is queued.
     coordinator_timer: Option<Span>,
     /// How many connections have been dialled.
     connections: u64,
     tampering: Option<Tampering>,
     control_tampering: Option<ControlTampering>,
+    watcher: Option<Watcher>,
     rng: fastrand::Rng,
     log: Log,
 }
@@ -108,11 +107,11 @@ impl Call {
             hosts: scenario.sites.iter().map(|_| Host::new(&mut rng)).collect(),
             rooms: (0..scenario.sites.len()).map(room).collect(),
             coordinator: None,
-            coordinator_version: Version::NEWEST,
             coordinator_timer: None,
             connections: 0,
             tampering: None,
             control_tampering: None,
+            watcher: None,
             log: Log::new(scenario.sites.len(), keep),
             rng,
         };
@@ -153,12 +152,6 @@ impl Call {
     }
 
     /// A site's node as it stands, if it is running.
-    pub fn status(&self, site: usize) -> Option<Status> {
-        let host = &self.hosts[site];
-        Some(host.node.as_ref()?.status(host.clock(self.now)))
-    }
-
-    /// The same in full.
     pub fn snapshot(&self, site: usize) -> Option<Snapshot> {
         let host = &self.hosts[site];
         Some(host.node.as_ref()?.snapshot(host.clock(self.now)))
@@ -166,8 +159,8 @@ impl Call {
 
     /// Ends the call where it stands.
     pub fn outcome(mut self) -> Outcome {
-        let statuses = Vec::from_iter((0..self.hosts.len()).map(|site| self.status(site)));
-        for (site, status) in statuses.iter().enumerate() {
+        let snapshots = Vec::from_iter((0..self.hosts.len()).map(|site| self.snapshot(site)));
+        for (site, status) in snapshots.iter().enumerate() {
             for peer in status.iter().flat_map(|status| &status.peers) {
                 let speaker = self.hosts[site].roster.get(&peer.id);
                 let sentence = peer.heard.and_then(|heard| heard.unfinished);
@@ -180,7 +173,7 @@ impl Call {
             self.scenario,
             self.setup,
             self.conversation.turns().collect(),
-            statuses,
+            snapshots,
             self.log,
             self.now,
         )
@@ -249,11 +242,7 @@ impl Call {
             match action {
                 Output::Control(message) => self.tell_coordinator(site, message),
                 Output::Send(path, packet) => self.send(site, path, packet),
-                Output::Link(member) => {
-                    let version = self.hosts[site].version.min(self.hosts[host::site_of(member.key)].version);
-                    self.hosts[site].node.as_mut()?.handle_linked(member.id, version);
-                    self.hosts[site].link(&member, self.now);
-                }
+                Output::Link(member) => self.hosts[site].link(&member, self.now),
                 Output::Unlink(id) => self.hosts[site].unlink(id),
                 _ => {}
             }
@@ -262,6 +251,7 @@ impl Call {
     }
 
     fn observe(&mut self, site: usize, time: proto::Time, event: Event) {
+        self.watcher.iter_mut().for_each(|watch| watch(site, &event));
         let (now, host) = (self.now, &mut self.hosts[site]);
         match &event {
             Event::Welcomed { id, .. } => host.id = Some(*id),

@@ -11,7 +11,7 @@ use std::io::{BufWriter, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use node::Status;
+use node::Snapshot;
 use proto::Span;
 use proto::audio::{BLOCK, FRAME, SAMPLE_RATE};
 use quality::silence::MutualSilence;
@@ -36,7 +36,7 @@ pub struct Outcome {
     /// Who spoke when, in the order of the script.
     pub turns: Vec<Turn>,
     /// Each site's node at the end, if it was still running.
-    pub statuses: Vec<Option<Status>>,
+    pub snapshots: Vec<Option<Snapshot>>,
     /// When it ended.
     pub end: Span,
     log: Log,
@@ -64,17 +64,17 @@ impl Outcome {
         scenario: Scenario,
         setup: Setup,
         turns: Vec<Turn>,
-        statuses: Vec<Option<Status>>,
+        snapshots: Vec<Option<Snapshot>>,
         log: Log,
         end: Span,
     ) -> Self {
-        Self { scenario, setup, turns, statuses, end, log }
+        Self { scenario, setup, turns, snapshots, end, log }
     }
 
     /// The sites that listen, and lived to the end.
     pub fn listeners(&self) -> impl Iterator<Item = usize> {
-        (0..self.statuses.len())
-            .filter(|site| self.statuses[*site].is_some() && !self.scenario.relays.contains(site))
+        (0..self.snapshots.len())
+            .filter(|site| self.snapshots[*site].is_some() && !self.scenario.relays.contains(site))
     }
 
     /// A speaker's frames from `during` that time, and what became of each at a listener.

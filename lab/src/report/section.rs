@@ -129,7 +129,7 @@ impl Speaker {
             Some(Hop { from, second, delay: ms(scenario.delay[from][listener]) })
         };
         let mos = |listener: usize| {
-            let peers = &outcome.statuses[listener].as_ref()?.peers;
+            let peers = &outcome.snapshots[listener].as_ref()?.peers;
             let peer = peers.iter().find(|peer| peer.profile.name.as_str() == scenario.sites[site])?;
             Some((peer.heard?.call_mos * 100.0).round() / 100.0)
         };

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use coordinator::runtime::{Server, ServerConfig, State};
 use node::runtime::{Call, CallConfig, SharedSocket};
-use node::{Event, Status};
+use node::{Event, Snapshot};
 use proto::audio::BLOCK;
 use proto::invite::Invite;
 use proto::{NodeId, Span, Time};
@@ -68,7 +68,7 @@ pub async fn hold_demo(
     let mut nodes = Vec::new();
     for (site, name) in scenario.sites.iter().cloned().enumerate() {
         let call = demo.join(scenario, site, server.invite()).await?;
-        nodes.push(call.status());
+        nodes.push(call.snapshots());
         // A node that the scenario has killed runs on, cut off from everything, and is left out of the figures.
         processes.spawn(async move { call.run().await.err().map(|cause| Error::Node(name, cause)) });
     }
@@ -90,10 +90,10 @@ pub async fn hold_demo(
     }
 
     let world = &mut *demo.world();
-    let status = |(site, node): (usize, &watch::Receiver<Status>)| {
+    let status = |(site, node): (usize, &watch::Receiver<Snapshot>)| {
         (!world.wires.is_dead(Target::Site(site))).then(|| node.borrow().clone())
     };
-    let statuses = nodes.iter().enumerate().map(status).collect();
+    let snapshots = nodes.iter().enumerate().map(status).collect();
     let log = std::mem::replace(&mut world.log, Log::new(nodes.len(), Keep::Nothing));
     let end = demo.clock.now();
     let mut turns: Vec<Turn> = world.conversation.turns().collect();
@@ -101,7 +101,7 @@ pub async fn hold_demo(
         turn.spoken.end = turn.spoken.end.min(end - ON_ITS_WAY);
         !turn.spoken.is_empty()
     });
-    Ok(Outcome::new(scenario.clone(), Setup::default(), turns, statuses, log, end))
+    Ok(Outcome::new(scenario.clone(), Setup::default(), turns, snapshots, log, end))
 }
 
 impl Demo {
@@ -163,7 +163,7 @@ impl Demo {
     }
 
     /// Notes the plan that each node follows.
-    fn review(&self, nodes: &[watch::Receiver<Status>]) -> Progress {
+    fn review(&self, nodes: &[watch::Receiver<Snapshot>]) -> Progress {
         let World { conversation, log, roster, .. } = &mut *self.world();
         for (site, node) in nodes.iter().enumerate() {
             let status = node.borrow();

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use audio::opus::Encoder;
 use node::runtime::{Call, CallConfig, Remote, SharedSocket};
-use node::{Delivery, EncodedFrame, Event, Request, Settings, Status};
+use node::{Delivery, EncodedFrame, Event, Request, Settings, Snapshot};
 use proto::audio::{FRAME, level_db};
 use proto::invite::Invite;
 use proto::{Bitrate, Time};
@@ -148,8 +148,8 @@ impl Load {
         }
         progress(LoadPhase::Leaving);
         remotes.iter().for_each(|remote| remote.request(Request::Leave));
-        let statuses: Vec<_> = calls.join_all().await.into_iter().collect::<Result<_, _>>()?;
-        Ok(self.report(&lock(&tally), &statuses))
+        let snapshots: Vec<_> = calls.join_all().await.into_iter().collect::<Result<_, _>>()?;
+        Ok(self.report(&lock(&tally), &snapshots))
     }
 
     fn call(
@@ -166,7 +166,7 @@ impl Load {
         Call::with_config(config)
     }
 
-    fn report(&self, tally: &Tally, statuses: &[Status]) -> LoadReport {
+    fn report(&self, tally: &Tally, snapshots: &[Snapshot]) -> LoadReport {
         let (came, frames_due) =
             (tally.transits.values().sum::<u64>(), tally.said * (self.people as u64 - 1));
         let percentile = |percent: u64| {
@@ -176,26 +176,26 @@ impl Load {
                 (passed * 100 >= came * percent).then_some(ms)
             })
         };
-        let via_relay = |status: &Status| {
+        let via_relay = |status: &Snapshot| {
             let is_relay = |id| status.peers.iter().any(|peer| peer.id == id && peer.profile.relay);
             status.peers.iter().filter(|peer| !peer.profile.relay && peer.via.is_some_and(is_relay)).count()
         };
         LoadReport {
             rooms: self.invites.len(),
-            nodes: statuses.len(),
+            nodes: snapshots.len(),
             frames_due,
             frames_lost: frames_due.saturating_sub(came),
             frames_repaired: tally.repaired,
             transit_median_ms: percentile(50),
             transit_p99_ms: percentile(99),
-            via_relay: statuses.iter().map(via_relay).sum::<usize>() as f64
-                / (statuses.len() * (self.people - 1)).max(1) as f64,
+            via_relay: snapshots.iter().map(via_relay).sum::<usize>() as f64
+                / (snapshots.len() * (self.people - 1)).max(1) as f64,
         }
     }
 }
 
 /// Lets time pass, unless a node fails.
-async fn wait(length: Duration, calls: &mut JoinSet<Result<Status, Error>>) -> Result<(), Error> {
+async fn wait(length: Duration, calls: &mut JoinSet<Result<Snapshot, Error>>) -> Result<(), Error> {
     tokio::select! {
         () = sleep(length) => Ok(()),
         Some(Ok(Err(failure))) = calls.join_next() => Err(failure),

@@ -127,7 +127,7 @@ pub async fn host_visit(
                 .step(site, played, |said| _ = remark.send(said))
         });
         let call = Call::with_config(config).map_err(|cause| Error::Node(name.clone(), cause))?;
-        status.get_or_insert_with(|| call.status());
+        status.get_or_insert_with(|| call.snapshots());
         calls.spawn(async move { call.run().await.map_err(|cause| Error::Node(name, cause)) });
     }
     let (mut stop, mut ticks) = (pin!(stop), tokio::time::interval(Duration::from_millis(100)));

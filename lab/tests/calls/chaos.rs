@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use fastrand::Rng;
-use node::Command;
+use node::Request;
 use proto::Span;
 use turnwise_lab::files::Scenario;
 use turnwise_lab::{Call, Setup};
@@ -94,7 +94,7 @@ impl Simulation {
 
     /// A new node starts unmuted, and a stalled one misses commands.
     fn hush(&mut self) {
-        (0..self.sites).for_each(|site| self.call.command(site, Command::Mute(true)));
+        (0..self.sites).for_each(|site| self.call.request(site, Request::Mute(true)));
     }
 
     /// Where UDP is blocked it stays so.
@@ -125,7 +125,7 @@ fn simulate(seed: u64) {
     simulation.make_whole();
 
     let mut call = simulation.call;
-    let alive = Vec::from_iter((0..sites).filter(|&site| call.status(site).is_some()));
+    let alive = Vec::from_iter((0..sites).filter(|&site| call.snapshot(site).is_some()));
     wait(&mut call, RECOVERY_S);
     let roll_call = hum(&mut call, &alive, 0.2);
     wait(&mut call, HAUNTING_S);
@@ -139,7 +139,7 @@ fn simulate(seed: u64) {
             let mut frames = outcome.frames(speaker, listener, Span::ZERO..outcome.end);
             assert!(frames.all(|(_, fate)| !fate.repeated), "site {listener} repeated site {speaker}");
         }
-        let peers = &outcome.statuses[listener].as_ref().unwrap().peers;
+        let peers = &outcome.snapshots[listener].as_ref().unwrap().peers;
         let mut roster = Vec::from_iter(peers.iter().map(|peer| peer.profile.name.as_str()));
         roster.sort_unstable();
         assert_eq!(

@@ -1,6 +1,5 @@
 //! Large rooms, and many who speak at once.
 
-use proto::Version;
 use proto::limits::{LINKS, SPEAKERS};
 use turnwise_lab::Call;
 use turnwise_lab::files::Scenario;
@@ -21,7 +20,7 @@ fn globe(sites: usize) -> Scenario {
 
 /// The sites that one has working links with.
 fn neighbours(call: &Call, site: usize) -> Vec<usize> {
-    let peers = call.status(site).unwrap().peers.into_iter().filter(|peer| peer.link.is_some());
+    let peers = call.snapshot(site).unwrap().peers.into_iter().filter(|peer| peer.link.is_some());
     peers.map(|peer| peer.profile.name.as_str()["site-".len()..].parse().unwrap()).collect()
 }
 
@@ -52,7 +51,7 @@ fn in_a_room_of_a_hundred_everyone_hears_every_turn_soon_and_a_mere_listener_upl
     println!("{detour_ms:.1} ms more than direct links of {direct_ms:.1}; {:?} kbit/s", figures.silent_kbps);
     assert!(detour_ms < 0.2 * direct_ms && figures.silent_kbps.unwrap() < 60.0);
 
-    let status = |site: usize| outcome.statuses[site].as_ref().unwrap();
+    let status = |site: usize| outcome.snapshots[site].as_ref().unwrap();
     let links = |site| status(site).peers.iter().filter(|peer| peer.link.is_some()).count();
     assert!((0..100).all(|site| links(site) <= 2 * LINKS));
     let leaves = (1..99).filter(|&site| site != 41 && status(site).traffic.forwarded == 0);
@@ -89,11 +88,10 @@ fn a_forwarder_that_dies_is_bypassed_in_a_second_if_it_carried_speech_and_in_thr
 }
 
 #[test]
-fn idle_links_rest_but_not_those_of_the_first_release_and_loss_does_not_kill_them() {
+fn idle_links_rest_and_loss_does_not_kill_them() {
     let mut scenario = scripted(globe(20), [(3, 0.0, 0.5), (3, 60.0, 1.0)]);
     scenario.links = pair(10, 1, "link = [{ from = 'east', to = '*', loss_percent = 5, from_s = 5 }]").links;
     let mut call = start(&scenario);
-    call.join_speaking(19, Version::V1);
     call.run_until(secs(25.0));
     let (before, packets) = (Vec::from_iter((0..20).map(|site| neighbours(&call, site))), tap(&mut call));
     for _ in 0..300 {
@@ -105,9 +103,8 @@ fn idle_links_rest_but_not_those_of_the_first_release_and_loss_does_not_kill_the
     for (from, to) in
         (2..20).flat_map(|from| before[from].iter().filter(|&&to| to > EAST).map(move |&to| (from, to)))
     {
-        let (rate, expected) =
-            (each_second((from, to)), if from.max(to) == 19 { 6.0..9.0 } else { 0.4..0.7 });
-        assert!(expected.contains(&rate), "{from} sends {to} {rate} packets a second");
+        let rate = each_second((from, to));
+        assert!((0.4..0.7).contains(&rate), "{from} sends {to} {rate} packets a second");
     }
 }
 
@@ -119,7 +116,7 @@ fn a_large_room_keeps_its_links_and_loses_no_frame_when_its_coordinator_restarts
     let before = links(&call);
     call.start_coordinator();
     call.run_until(secs(31.0));
-    assert!(call.status(29).unwrap().coordinated);
+    assert!(call.snapshot(29).unwrap().coordinated);
     assert_eq!(links(&call), before);
     assert_whole_from(&finish(call), 0.0);
 }

@@ -1,6 +1,6 @@
 //! Evening out the silences between turns, and knowing when not to.
 
-use node::{Command, Equalize};
+use node::{Equalize, Request};
 use turnwise_lab::files::{Scenario, Script};
 use turnwise_lab::{Call, Setup};
 
@@ -61,7 +61,7 @@ fn delay_of_an_answer(equalize: Equalize, gap: f64, meanwhile: impl Fn(&mut Call
     cues.sort();
     for (at, site, muted) in cues {
         call.run_until(at);
-        call.command(site, Command::Mute(muted));
+        call.request(site, Request::Mute(muted));
     }
     call.run_until(answers + secs(0.19));
     meanwhile(&mut call);
@@ -82,7 +82,7 @@ fn catching_up_holds_an_answer_but_never_an_interruption() {
 #[test]
 fn catching_up_lets_go_when_the_listener_speaks() {
     // A node takes a frame to notice that its user speaks, and a block at each sound card.
-    let speak = |call: &mut Call| call.command(FAR, Command::Mute(false));
+    let speak = |call: &mut Call| call.request(FAR, Request::Mute(false));
     for equalize in OURS {
         let held = delay_of_an_answer(equalize, 0.7, speak) - delay_of_an_answer(Equalize::Off, 0.7, speak);
         assert!(held <= 50.0, "{equalize} held for {held} ms");

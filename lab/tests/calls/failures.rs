@@ -21,7 +21,7 @@ fn is_mended_within_a_second(fault: impl Fn(&mut Call)) {
             call.kill_coordinator();
         }
         call.run_until(secs(FAULT_S));
-        assert_eq!(call.status(EAST).unwrap().coordinated, coordinated);
+        assert_eq!(call.snapshot(EAST).unwrap().coordinated, coordinated);
         fault(&mut call);
         let outcome = finish(call);
         println!("with a coordinator: {coordinated}");
@@ -66,7 +66,7 @@ fn a_call_outlives_its_coordinator_and_a_restart_costs_no_frame() {
         let outcome = finish(call);
         assert_whole_from(&outcome, 0.0);
         assert!(
-            outcome.statuses.iter().flatten().all(|status| status.coordinated && status.peers.len() == 2)
+            outcome.snapshots.iter().flatten().all(|status| status.coordinated && status.peers.len() == 2)
         );
     }
 }
@@ -88,7 +88,7 @@ fn a_relay_that_drains_in_mid_word_costs_no_frame() {
     let is_via_one = peer(&call, EAST, "west").via == Some(peer(&call, EAST, "one").id);
     let (used, spare) = if is_via_one { (2, 3) } else { (3, 2) };
     call.request(used, node::Request::Drain);
-    while call.status(used).unwrap().coordinated && call.now() < secs(12.0) {
+    while call.snapshot(used).unwrap().coordinated && call.now() < secs(12.0) {
         wait(&mut call, 0.01);
     }
     println!("sent away after {}", call.now() - secs(1.0));
@@ -124,7 +124,7 @@ fn a_steady_jittery_network_causes_at_most_one_replan_a_minute() {
     call.tamper(move |sending| vec![(Span::from_ms(60.0 * rng.f64().powi(3)), sending.packet)]);
     let mut plan_at = |second| {
         call.run_until(secs(second));
-        (0..5).map(|site| call.status(site).unwrap().plan).max().unwrap()
+        (0..5).map(|site| call.snapshot(site).unwrap().plan).max().unwrap()
     };
     let (first, last) = (plan_at(0.0), plan_at(240.0));
     assert!(last - first <= 4, "from plan {first} to plan {last}");
@@ -169,7 +169,7 @@ fn a_dead_link_between_two_is_bypassed_through_the_coordinator_within_a_second_e
 #[test]
 fn with_no_coordinator_the_roster_follows_who_can_be_reached() {
     let mut call = humming(room(4, |_, _| 20.0), plain());
-    let names = |call: &turnwise_lab::Call, site| call.status(site).unwrap().peers.len();
+    let names = |call: &turnwise_lab::Call, site| call.snapshot(site).unwrap().peers.len();
     call.kill_coordinator();
     call.kill(3);
     wait(&mut call, 9.0);

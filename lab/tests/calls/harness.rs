@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::mpsc;
 
-use node::{Command, Equalize, LinkStatus, PeerStatus};
+use node::{Equalize, LinkStatus, PeerStatus, Request};
 use proto::Span;
 use proto::audio::SAMPLE_RATE;
 use proto::packet::Packet;
@@ -99,7 +99,7 @@ pub(crate) fn humming(scenario: Scenario, setup: Setup) -> Call {
     let mut scenario = scripted(scenario, (0..sites).map(|site| (site, 0.0, 600.0 - site as f64)));
     scenario.voices = (0..sites).map(|site| chord(160.0 + 20.0 * site as f32, 0.1)).collect();
     let mut call = Call::new(&scenario, setup, Keep::Frames);
-    (0..sites).for_each(|site| call.command(site, Command::Mute(true)));
+    (0..sites).for_each(|site| call.request(site, Request::Mute(true)));
     call.run_until(secs(5.0));
     call
 }
@@ -107,9 +107,9 @@ pub(crate) fn humming(scenario: Scenario, setup: Setup) -> Call {
 /// Unmutes these sites for so many seconds, and gives when that was.
 pub(crate) fn hum(call: &mut Call, sites: &[usize], length: f64) -> Range<Span> {
     let during = call.now()..call.now() + secs(length);
-    sites.iter().for_each(|&site| call.command(site, Command::Mute(false)));
+    sites.iter().for_each(|&site| call.request(site, Request::Mute(false)));
     call.run_until(during.end);
-    sites.iter().for_each(|&site| call.command(site, Command::Mute(true)));
+    sites.iter().for_each(|&site| call.request(site, Request::Mute(true)));
     during
 }
 
@@ -130,7 +130,7 @@ pub(crate) fn tap(call: &mut Call) -> mpsc::Receiver<(Sending, Packet)> {
 
 /// What a site knows of the member of this name.
 pub(crate) fn peer(call: &Call, site: usize, name: &str) -> PeerStatus {
-    let peers = call.status(site).expect("the node runs").peers;
+    let peers = call.snapshot(site).expect("the node runs").peers;
     peers.into_iter().find(|peer| peer.profile.name.as_str() == name).expect("the member is in the roster")
 }
 

@@ -2,9 +2,9 @@
 
 use node::Request;
 use node::summary::Summary;
+use proto::NodeId;
 use proto::meeting::HostAction;
 use proto::message::CoordinatorMessage;
-use proto::{NodeId, Version};
 use turnwise_lab::{Call, Keep};
 
 use crate::harness::*;
@@ -32,7 +32,7 @@ fn a_hosts_mute_closes_the_microphone_and_its_end_does_not_open_it() {
     call.request(EAST, Request::Mute(false));
     call.host(HostAction::Unmute(id(&call, EAST)));
     wait(&mut call, 2.0);
-    assert!(call.status(EAST).unwrap().muted && !peer(&call, WEST, "site-1").speaking);
+    assert!(call.snapshot(EAST).unwrap().muted && !peer(&call, WEST, "site-1").speaking);
     assert_eq!(is_heard(&mut call, EAST, [WEST, HUB]), [true; 2]);
 }
 
@@ -40,39 +40,20 @@ fn a_hosts_mute_closes_the_microphone_and_its_end_does_not_open_it() {
 fn listeners_enforce_a_mute_that_its_speaker_ignores_with_or_without_a_coordinator() {
     let mut call = humming(room(3, |_, _| 30.0), plain());
     call.tamper_with_control(|site, message| {
-        if site == EAST
-            && matches!(
-                message,
-                CoordinatorMessage::Meeting(_) | CoordinatorMessage::V1(proto::control::ToNode::Routes(_))
-            )
-        {
+        if site == EAST && matches!(message, CoordinatorMessage::Meeting(_)) {
             *message = CoordinatorMessage::Unknown;
         }
     });
     call.host(HostAction::Mute(id(&call, EAST)));
     wait(&mut call, 0.5);
     assert_eq!(is_heard(&mut call, EAST, [WEST, HUB]), [false; 2]);
-    assert!(call.status(WEST).unwrap().traffic.refused > 40);
+    assert!(call.snapshot(WEST).unwrap().traffic.refused > 40);
     call.kill_coordinator();
     wait(&mut call, 10.0);
     assert_eq!(
         (is_heard(&mut call, EAST, [WEST, HUB]), is_heard(&mut call, HUB, [WEST])),
         ([false; 2], [true])
     );
-}
-
-#[test]
-fn the_plan_mutes_a_first_release_node_even_for_another() {
-    let mut call = humming(room(3, |_, _| 30.0), plain());
-    for site in [EAST, HUB] {
-        call.join_speaking(site, Version::V1);
-        call.request(site, Request::Mute(true));
-    }
-    wait(&mut call, 8.0);
-    assert_eq!(is_heard(&mut call, EAST, [WEST, HUB]), [true; 2]);
-    call.host(HostAction::Mute(id(&call, EAST)));
-    wait(&mut call, 1.5);
-    assert_eq!(is_heard(&mut call, EAST, [WEST, HUB]), [false; 2]);
 }
 
 #[test]

@@ -26,7 +26,7 @@ fn a_listener_knows_the_true_delay_and_buffers_no_more_for_it() {
     assert!(intact(&outcome, 2, EAST, -35.0) > 0.95);
 
     let shown =
-        |outcome: &turnwise_lab::Outcome| outcome.statuses[EAST].as_ref().unwrap().peers[0].heard.unwrap();
+        |outcome: &turnwise_lab::Outcome| outcome.snapshots[EAST].as_ref().unwrap().peers[0].heard.unwrap();
     assert!((shown(&outcome).delay.as_ms() - delays(&outcome, EAST)[2]).abs() < 2.0);
     assert!(shown(&outcome).mos < shown(&quick).mos - 0.3);
 }
@@ -51,7 +51,7 @@ fn the_equalizer_goes_by_the_silences_at_the_ear() {
         let call = Call::new(&scenario, setup(|setup| setup.equalize = Equalize::CatchUp), Keep::Frames);
         let outcome = finish(slow(call, latency_ms, latency_ms));
         let errors = [WEST, EAST].into_iter().flat_map(|site| {
-            let known = outcome.statuses[site].as_ref().unwrap().silences.iter().rev();
+            let known = outcome.snapshots[site].as_ref().unwrap().silences.iter().rev();
             known
                 .zip(outcome.silences(site).into_iter().rev())
                 .map(|(known, real)| known.length.as_ms() - real.ms)

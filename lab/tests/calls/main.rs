@@ -22,4 +22,3 @@ mod sealing;
 mod sound;
 mod tcp;
 mod trust;
-mod versions;

@@ -40,7 +40,7 @@ fn each_playout_policy_carries_a_call_on_a_clean_path() {
 fn each_playout_policy_plays_a_talkspurt_whose_start_it_missed() {
     for &playout in Playout::ALL {
         let mut call = humming(room(2, |_, _| 20.0), setup(|setup| setup.playout = playout));
-        call.command(WEST, node::Command::Mute(false));
+        call.request(WEST, node::Request::Mute(false));
         wait(&mut call, 1.0);
         call.join(EAST);
         wait(&mut call, 3.0);
@@ -69,7 +69,7 @@ fn a_listener_who_leaves_in_mid_turn_costs_the_others_nothing() {
     call.run_until(secs(1.0));
     call.leave(EAST);
     wait(&mut call, 0.5);
-    assert_eq!(call.status(HUB).unwrap().peers.len(), 1);
+    assert_eq!(call.snapshot(HUB).unwrap().peers.len(), 1);
     assert_whole_from(&finish(call), 0.0);
 }
 

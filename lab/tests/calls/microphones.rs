@@ -1,6 +1,6 @@
 //! Microphones in rooms with noise: what is sent, at what level, and what their owners are told.
 
-use node::{Advice, Command, Input};
+use node::{Advice, Input, Request};
 use proto::audio::level_db;
 use turnwise_lab::files::Voice;
 
@@ -109,7 +109,7 @@ fn a_soft_held_chord_is_cut_as_speech_and_whole_as_music() {
     let mut call = with_microphones(&file);
     call.join_with(WEST, |settings| settings.input = Input::Music);
     call.run_until(secs(6.0));
-    assert_eq!(call.status(WEST).unwrap().bitrate.as_kbps(), 96.0);
+    assert_eq!(call.snapshot(WEST).unwrap().bitrate.as_kbps(), 96.0);
     let said_db = level_db(&file.voices[WEST].utterances[0]);
     assert!((level(&finish(call), EAST, 10.0, 12.0) - said_db).abs() < 0.5);
 }
@@ -122,7 +122,7 @@ fn music_keeps_the_top_of_the_band_and_fits_a_narrow_link() {
         let mut call = with_lines(&file);
         call.join_with(WEST, |settings| (settings.input, settings.max_upload) = (Input::Music, limit));
         call.run_until(secs(3.0));
-        assert!((40.0..=most_kbps).contains(&call.status(WEST).unwrap().bitrate.as_kbps()));
+        assert!((40.0..=most_kbps).contains(&call.snapshot(WEST).unwrap().bitrate.as_kbps()));
         let outcome = finish(call);
         assert_whole_from(&outcome, 0.0);
         assert!((level(&outcome, EAST, 1.0, 3.0) - level_db(&file.voices[WEST].utterances[0])).abs() < 1.0);
@@ -135,7 +135,7 @@ fn people_are_told_when_they_talk_while_muted_or_are_too_quiet_or_too_loud_and_n
         let mut file = rooms(2, rules, &[(WEST, 0.0, 6.0)]);
         file.scenario.voices[WEST] = scaled(&Voice::built_in(0), gain_db);
         let mut call = with_microphones(&file);
-        call.command(WEST, Command::Mute(muted));
+        call.request(WEST, Request::Mute(muted));
         call.run_until(secs(5.0));
         call.snapshot(WEST).unwrap().advice
     };

@@ -44,7 +44,7 @@ fn reordering_duplicates_and_a_change_of_route_are_taken_for_neither_loss_nor_co
             call.run_until(Span::secs(second));
             let measured = link(&call, EAST, "west").inbound;
             assert!(measured.loss.percent() < 0.5 && measured.capacity.is_none(), "{rule}: {measured:?}");
-            assert_eq!(call.status(WEST).unwrap().bitrate, Bitrate::kbps(32), "{rule}");
+            assert_eq!(call.snapshot(WEST).unwrap().bitrate, Bitrate::kbps(32), "{rule}");
         }
         let copies =
             packets.try_iter().flat_map(|(_, packet)| packet.frames).filter(|frame| frame.copy).count();

@@ -32,9 +32,9 @@ fn on_a_full_link_a_node_sends_less_in_fewer_packets_and_recovers_within_ten_sec
     let mut call = start(&scripted(pair(40, 1, squeeze), [(WEST, 0.0, 26.0)]));
     let packets = tap(&mut call);
     call.run_until(secs(14.0));
-    assert!(call.status(WEST).unwrap().bitrate < FULL_RATE);
+    assert!(call.snapshot(WEST).unwrap().bitrate < FULL_RATE);
     call.run_until(secs(25.0));
-    assert_eq!(call.status(WEST).unwrap().bitrate, FULL_RATE);
+    assert_eq!(call.snapshot(WEST).unwrap().bitrate, FULL_RATE);
 
     let packets = Vec::from_iter(packets.try_iter());
     let (rate, squeezed) = sent(&packets, 6.0..15.0);
@@ -51,7 +51,7 @@ fn random_loss_does_not_lower_the_rate() {
     let mut call = start(&pair(40, 6, "link = [{ from = '*', to = '*', loss_percent = 15 }]"));
     for tenth in 0..200 {
         call.run_until(Span::ms(100) * tenth);
-        assert_eq!(call.status(WEST).unwrap().bitrate, FULL_RATE, "at {}", call.now());
+        assert_eq!(call.snapshot(WEST).unwrap().bitrate, FULL_RATE, "at {}", call.now());
     }
 }
 

@@ -28,8 +28,18 @@ fn a_malformed_packet_is_counted_and_dropped() {
         if left >= 0 { vec![whole[..whole.len() - 1].into(), whole] } else { vec![whole] }
     });
     let outcome = finish(call);
-    assert_eq!(outcome.statuses[EAST].as_ref().unwrap().traffic.malformed, 25);
+    assert_eq!(outcome.snapshots[EAST].as_ref().unwrap().traffic.malformed, 25);
     assert_whole_from(&outcome, 0.0);
+}
+
+#[test]
+fn extensions_of_unknown_kinds_are_skipped() {
+    let mut call = start(&pair(40, 2, ""));
+    let extensions = proto::encode(&((700_u16, &b"from the future"[..]), (9_u16, &b""[..])));
+    call.tamper(move |sending| vec![(Span::ZERO, [sending.packet, extensions.clone()].concat())]);
+    let outcome = finish(call);
+    assert_whole_from(&outcome, 0.0);
+    assert_eq!(outcome.snapshots[EAST].as_ref().unwrap().traffic.malformed, 0);
 }
 
 #[test]
@@ -59,7 +69,7 @@ fn a_participant_cannot_speak_as_another_whom_the_plan_does_not_give_it() {
     hum(&mut call, &[FORGER], 1.0);
     wait(&mut call, 1.0);
     for listener in [1, 2] {
-        let traffic = call.status(listener).unwrap().traffic;
+        let traffic = call.snapshot(listener).unwrap().traffic;
         assert!(traffic.refused >= 50 && traffic.forwarded == 0, "{traffic:?}");
         assert!(peer(&call, listener, "site-0").heard.is_none());
     }
@@ -75,7 +85,7 @@ fn a_relay_cannot_speak() {
         vec![proto::encode(&packet)]
     });
     wait(&mut call, 2.0);
-    assert!(call.status(EAST).unwrap().traffic.refused >= 50);
+    assert!(call.snapshot(EAST).unwrap().traffic.refused >= 50);
     assert!(peer(&call, EAST, "hub").heard.is_none());
 }
 
@@ -94,7 +104,7 @@ fn a_flood_from_one_participant_is_not_passed_on_and_does_not_spoil_the_others()
     });
     let during = hum(&mut call, &[WEST, EAST], 5.0);
     wait(&mut call, 1.0);
-    let traffic = call.status(HUB).unwrap().traffic;
+    let traffic = call.snapshot(HUB).unwrap().traffic;
     assert!(traffic.refused > 20_000 && traffic.forwarded < 3 * 250, "{traffic:?}");
     assert_eq!(missed(&call.outcome(), WEST, HUB, during), 0);
 }

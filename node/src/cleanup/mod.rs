@@ -13,6 +13,8 @@ mod echo;
 mod gain;
 mod level;
 mod noise;
+#[cfg(test)]
+mod tests;
 mod vad;
 
 use proto::Span;

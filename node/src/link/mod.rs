@@ -17,7 +17,7 @@ mod send_queue;
 mod stats;
 
 use proto::packet::{Packet, Probing};
-use proto::{Bitrate, NodeId, Span, Time, Version};
+use proto::{Bitrate, NodeId, Span, Time};
 
 use crate::frame::Frame;
 use crate::settings::{RateControl, Repair};
@@ -67,8 +67,6 @@ pub(crate) struct LinkConfig {
 
 pub(crate) struct Link {
     direct: Channel,
-    /// What the handshake of the direct connection agreed.
-    pub direct_version: Version,
     tunnel: Option<Box<Channel>>,
     created: Time,
     /// When the direct channel last gave cause for a tunnel.
@@ -83,7 +81,6 @@ impl Link {
     pub(crate) fn new(now: Time) -> Self {
         Self {
             direct: Channel::new(now, false),
-            direct_version: Version::V1,
             tunnel: None,
             created: now,
             direct_doubted: now,
@@ -126,8 +123,7 @@ impl Link {
         } else if self.has_worked {
             self.failed = Some(now);
         }
-        let may_rest = config.may_rest && self.direct_version > Version::V1;
-        self.direct.configure(now, &LinkConfig { may_rest, ..config.clone() });
+        self.direct.configure(now, config);
         if let Some(tunnel) = &mut self.tunnel {
             tunnel.configure(now, &LinkConfig { may_rest: false, ..config.clone() });
         }
@@ -150,11 +146,6 @@ impl Link {
     pub(crate) fn next_packet_at(&self, now: Time) -> Time {
         let direct = self.direct.next_packet_at(now);
         self.tunnel.as_ref().map_or(direct, |tunnel| direct.min(tunnel.next_packet_at(now)))
-    }
-
-    /// The version that packets may be sent in, given the one that the roster allows through the tunnel.
-    pub(crate) fn version(&self, now: Time, tunnel: Version) -> Version {
-        if self.is_tunnelled(now) { tunnel } else { self.direct_version }
     }
 
     pub(crate) fn is_tunnelled(&self, now: Time) -> bool {

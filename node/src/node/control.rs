@@ -1,9 +1,9 @@
 //! Handles the coordinator's messages: the roster, the plan and the digest.
 
-use proto::control::{Member, Refusal, ToCoordinator, ToNode};
-use proto::message::{CoordinatorMessage, Introduction, NodeMessage};
+use proto::control::{Member, Token};
+use proto::message::{CoordinatorMessage, NodeMessage, Transport};
 use proto::plan::Routes;
-use proto::{NodeId, Time, Version};
+use proto::{NodeId, Time};
 
 use super::Node;
 use crate::equalize::Distance;
@@ -12,16 +12,15 @@ use crate::interface::{Event, Output, Session};
 impl Node {
     /// A control stream has opened.
     pub fn handle_session(&mut self, _now: Time, session: Session) {
-        (self.room.coordinated, self.room.version, self.room.transport) =
-            (false, session.version, session.transport);
-        let mut introduction = Introduction::default();
-        (introduction.full_name, introduction.sealing_key) =
-            (self.settings.full_name.clone(), self.sealing_key());
-        if session.version > Version::V1 {
-            self.outputs.push_back(Output::Control(NodeMessage::Introduction(introduction)));
-        }
-        let hello = self.room.hello(&self.settings, session.addresses);
-        self.outputs.push_back(Output::Control(ToCoordinator::Hello(hello).into()));
+        self.room.coordinated = false;
+        self.room.transport = session.transport;
+        let hello = self.room.hello(&self.settings, self.sealing_key(), session.addresses);
+        self.outputs.push_back(Output::Control(NodeMessage::Hello(hello)));
+    }
+
+    /// Takes the pass of an earlier stay, to show beside the invite's token.
+    pub(crate) fn set_pass(&mut self, pass: Option<Token>) {
+        self.room.pass = pass;
     }
 
     /// The node no longer records. The room learns so when the next control stream opens.
@@ -33,21 +32,9 @@ impl Node {
         self.settings.profile.relay
     }
 
-    /// What its latest control stream runs over, and its version.
-    pub(crate) fn session(&self) -> (proto::message::Transport, Version) {
-        (self.room.transport, self.room.version)
-    }
-
-    /// A member's whole name.
-    pub(crate) fn name_of<'a>(&'a self, member: &'a Member) -> &'a str {
-        self.room.name_of(member)
-    }
-
-    /// A direct connection with a neighbour has agreed this version.
-    pub fn handle_linked(&mut self, peer: NodeId, version: Version) {
-        if let Some((_, link)) = self.neighbours.iter_mut().find(|&(id, _)| id == peer) {
-            link.direct_version = version;
-        }
+    /// What its latest control stream runs over.
+    pub(crate) fn transport(&self) -> Transport {
+        self.room.transport
     }
 
     /// The control stream has closed. The call goes on by the last plan.
@@ -58,11 +45,33 @@ impl Node {
     /// Takes a message from the coordinator.
     pub fn handle_message(&mut self, now: Time, message: CoordinatorMessage) {
         match message {
-            CoordinatorMessage::V1(message) => self.handle_v1(now, message),
-            CoordinatorMessage::Details(details) => {
-                self.room.rekeyed_by(&details).into_iter().for_each(|id| self.remove_member(id));
-                self.room.add_details(details);
+            CoordinatorMessage::Welcome(welcome) => {
+                (self.equalizer.me, self.room.history) = (Some(welcome.id), None);
+                self.events.push_back(Event::Welcomed { room: welcome.room.clone(), id: welcome.id });
+                self.room.enter(now, welcome).into_iter().for_each(|member| _ = self.add_member(now, member));
+                self.review(now);
             }
+            CoordinatorMessage::Refused(refusal) => {
+                self.room.coordinated = false;
+                if refusal.ends_the_call() {
+                    let everybody: Vec<NodeId> = self.room.members().map(|member| member.id).collect();
+                    everybody.into_iter().for_each(|id| self.unlink(id));
+                }
+            }
+            CoordinatorMessage::Joined(member) => {
+                let is_person = !member.profile.relay;
+                if self.add_member(now, member) && is_person {
+                    self.ring(true);
+                }
+            }
+            CoordinatorMessage::Left(id) => {
+                self.remove_member(id);
+                self.review(now);
+            }
+            CoordinatorMessage::Vanished(id) => self.room.mark_vanished(now, id),
+            CoordinatorMessage::Routes(routes) => self.follow(now, routes),
+            CoordinatorMessage::Digest(digest) => self.room.digest = digest,
+            CoordinatorMessage::Presence(id, presence) => self.room.set_presence(id, presence),
             CoordinatorMessage::Mail(letters) => self.receive_mail(now, letters),
             CoordinatorMessage::Histories(histories) => self.equalizer.learn(histories),
             CoordinatorMessage::Meeting(meeting) => self.follow_meeting(meeting),
@@ -74,41 +83,6 @@ impl Node {
         }
         self.update_listeners(now);
         self.flush(now);
-    }
-
-    fn handle_v1(&mut self, now: Time, message: ToNode) {
-        match message {
-            ToNode::Welcome(welcome) => {
-                (self.equalizer.me, self.room.history) = (Some(welcome.id), None);
-                self.events.push_back(Event::Welcomed { room: welcome.room.clone(), id: welcome.id });
-                self.room.enter(now, welcome).into_iter().for_each(|member| _ = self.add_member(now, member));
-                if self.room.version == Version::V1 {
-                    self.follow_meeting(Default::default());
-                }
-                self.review(now);
-            }
-            ToNode::Refused(refusal) => {
-                self.room.coordinated = false;
-                if matches!(refusal, Refusal::Removed | Refusal::RoomClosed) {
-                    let everybody: Vec<NodeId> = self.room.members().map(|member| member.id).collect();
-                    everybody.into_iter().for_each(|id| self.unlink(id));
-                }
-            }
-            ToNode::Joined(member) => {
-                let is_person = !member.profile.relay;
-                if self.add_member(now, member) && is_person {
-                    self.ring(true);
-                }
-            }
-            ToNode::Left(id) => {
-                self.room.forget_details(id);
-                self.remove_member(id);
-                self.review(now);
-            }
-            ToNode::Vanished(id) => self.room.mark_vanished(now, id),
-            ToNode::Routes(routes) => self.follow(now, routes),
-            ToNode::Digest(digest) => self.room.digest = digest,
-        }
     }
 
     fn ring(&mut self, is_join: bool) {

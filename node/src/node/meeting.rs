@@ -27,18 +27,18 @@ impl Node {
         self.voice.muted
     }
 
-    /// It is dropped unless there is a coordinator that would understand it.
+    /// It is dropped while there is no coordinator.
     pub(super) fn tell_coordinator(&mut self, message: NodeMessage) {
-        self.outputs.extend(self.room.takes_extensions().then_some(Output::Control(message)));
+        self.outputs.extend(self.room.coordinated.then_some(Output::Control(message)));
     }
 
     pub(super) fn write_chat(&mut self, now: Time, text: ChatText) {
-        let can_send = self.room.version > proto::Version::V1 && self.chat.quota.spend(now, 1);
+        let can_send = self.chat.quota.spend(now, 1);
         let (Some(me), Some(keyring), true) = (self.room.me(), &mut self.keyring, can_send) else {
             return self.events.push_back(Event::ChatRefused(text));
         };
         keyring.chat(now, &text);
-        self.show_chat(me, self.settings.name().into(), now, text);
+        self.show_chat(me, self.settings.profile.name.to_string(), now, text);
         self.review_keys(now);
     }
 
@@ -46,7 +46,7 @@ impl Node {
         let inbox = self.keyring.as_mut().map(|keyring| std::mem::take(&mut keyring.inbox));
         for (from, written, text) in inbox.into_iter().flatten() {
             if let Some(member) = self.room.member(from) {
-                self.show_chat(from, self.room.name_of(member).into(), written, text);
+                self.show_chat(from, member.profile.name.to_string(), written, text);
             }
         }
     }

@@ -11,7 +11,7 @@ mod speech;
 use std::collections::VecDeque;
 
 use proto::audio::{Block, SILENCE};
-use proto::control::{ToCoordinator, Token};
+use proto::control::Token;
 use proto::message::NodeMessage;
 use proto::{NodeId, Span, Time};
 
@@ -25,7 +25,7 @@ use crate::playout::{Passthrough, Streams};
 use crate::room::Room;
 use crate::route::Router;
 use crate::seal::Keyring;
-use crate::settings::Settings;
+use crate::settings::{Sealing, Settings};
 use crate::talk::Talk;
 use crate::voice::{FrameSource, VoiceEncoder};
 
@@ -35,12 +35,11 @@ const REMOTE_PLAYOUT: Span = Span::ms(70);
 
 /// One participant or relay. It has no socket, clock, thread or randomness.
 ///
-/// A driver first gives it random bytes, by [`seed_keys`](Self::seed_keys). It then feeds it, always with a time that does not go back:
+/// A driver feeds it, always with a time that does not go back:
 ///
 /// - [`handle_session`](Self::handle_session), [`handle_message`](Self::handle_message) and
 ///   [`handle_disconnected`](Self::handle_disconnected), for the control stream;
-/// - [`handle_linked`](Self::handle_linked) for each direct connection with a neighbour, and
-///   [`handle_packet`](Self::handle_packet) for each datagram from one;
+/// - [`handle_packet`](Self::handle_packet), for each datagram from a neighbour;
 /// - [`handle_microphone`](Self::handle_microphone), for each block captured, or [`handle_frame`](Self::handle_frame);
 /// - [`handle_latency`](Self::handle_latency), when the sound devices report their delay;
 /// - [`handle_request`](Self::handle_request), for what the user asks;
@@ -51,11 +50,12 @@ const REMOTE_PLAYOUT: Span = Span::ms(70);
 /// asks for the timeout again. Microphone and loudspeaker may each keep their own time, drift and stall.
 ///
 /// ```
-/// use proto::{Time, Version, control::Token};
+/// use proto::{Time, control::Token};
 /// use turnwise_node::{Node, Output, Session, Settings};
 ///
-/// let mut node = Node::new(Settings::new("ada".parse()?), Token(Vec::new()), Time::ORIGIN);
-/// node.handle_session(Time::ORIGIN, Session::new(Version::NEWEST));
+/// let seed = ring::rand::generate(&ring::rand::SystemRandom::new()).unwrap().expose();
+/// let mut node = Node::new(Settings::new("ada".parse()?), Token(Vec::new()), seed, Time::ORIGIN);
+/// node.handle_session(Time::ORIGIN, Session::default());
 /// assert!(matches!(node.poll_output(), Some(Output::Control(_)))); // for the coordinator
 /// # Ok::<(), proto::NameError>(())
 /// ```
@@ -64,6 +64,7 @@ pub struct Node {
     room: Room,
     voice: VoiceEncoder,
     frame_source: FrameSource,
+    /// None in a relay, and where the user [seals elsewhere](Sealing::Remote).
     keyring: Option<Keyring>,
     /// Frames whose keys have yet to come.
     keyless: VecDeque<speech::Arrival>,
@@ -88,13 +89,16 @@ pub struct Node {
 
 impl Node {
     /// A node that will ask to join with this token.
-    pub fn new(settings: Settings, token: Token, now: Time) -> Self {
+    ///
+    /// Its keys come from `seed`, which must be secret, random and new: two nodes of one seed repeat nonces.
+    pub fn new(settings: Settings, token: Token, seed: [u8; 32], now: Time) -> Self {
+        let holds_keys = settings.sealing == Sealing::Required && !settings.profile.relay;
         Self {
             room: Room::new(token),
             voice: VoiceEncoder::new(settings.input),
             frame_source: FrameSource::default(),
             passthrough: Passthrough::default(),
-            keyring: None,
+            keyring: holds_keys.then(|| Keyring::new(&seed)),
             keyless: VecDeque::new(),
             router: Router::default(),
             neighbours: Neighbours::default(),
@@ -130,7 +134,7 @@ impl Node {
             Request::Hand(raised) => self.tell_coordinator(NodeMessage::Hand(raised)),
             Request::Host(action) => self.tell_coordinator(NodeMessage::Host(action)),
             Request::Drain => self.room.draining = true,
-            Request::Leave => self.outputs.push_back(Output::Control(ToCoordinator::Bye.into())),
+            Request::Leave => self.outputs.push_back(Output::Control(NodeMessage::Bye)),
         }
     }
 

@@ -1,6 +1,6 @@
 //! The node's report to its coordinator.
 
-use proto::control::{Hearing, REPORT_PERIOD, Report, ToCoordinator};
+use proto::control::{Hearing, REPORT_PERIOD, Report};
 use proto::message::{NodeMessage, Presence};
 use proto::{NodeId, Span, Time};
 
@@ -14,7 +14,7 @@ impl Node {
     pub(super) fn report_if_due(&mut self, now: Time) {
         let working = self.neighbours.iter().filter(|(_, link)| link.works(now)).map(|(id, _)| id).collect();
         if self.room.take_report_turn(now, working) {
-            self.outputs.push_back(Output::Control(ToCoordinator::Report(self.report(now)).into()));
+            self.outputs.push_back(Output::Control(NodeMessage::Report(self.report(now))));
             let history = self.equalizer.history().filter(|_| !self.settings.profile.relay);
             if let Some(history) = history.filter(|history| self.room.history.as_ref() != Some(history)) {
                 self.room.history = Some(history.clone());
@@ -27,11 +27,13 @@ impl Node {
         }
     }
 
-    pub(super) fn presence(&self) -> Presence {
-        let mut presence = Presence::default();
-        (presence.muted, presence.deafened) = (self.voice.muted, self.mixer.deafened);
-        (presence.bad_last_hop, presence.draining) = (self.last_hop.is_bad, self.room.draining);
-        presence
+    fn presence(&self) -> Presence {
+        Presence {
+            muted: self.voice.muted,
+            deafened: self.mixer.deafened,
+            bad_last_hop: self.last_hop.is_bad,
+            draining: self.room.draining,
+        }
     }
 
     fn report(&self, now: Time) -> Report {

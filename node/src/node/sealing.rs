@@ -2,39 +2,24 @@
 
 use bytes::Bytes;
 use proto::message::{Letter, NodeMessage};
-use proto::{SealingKey, Time, Version};
+use proto::{SealingKey, Time};
 
 use super::Node;
 use super::speech::Arrival;
 use crate::frame::STALE;
 use crate::interface::Event;
-use crate::seal::{Keyring, Listener, Unopened, is_sealed};
+use crate::seal::{Listener, Unopened, is_sealed};
 use crate::settings::Sealing;
 
 /// The most frames that wait for their keys: a second of three speakers.
 const WAITING_FRAMES: usize = 150;
 
 impl Node {
-    /// Turns end-to-end encryption on, as far as [`Settings::sealing`](crate::Settings::sealing) asks for it. Call it
-    /// before the first session, with secret random bytes that have never been used before.
-    pub fn seed_keys(&mut self, seed: &[u8; 32]) {
-        let seals = matches!(self.settings.sealing, Sealing::Preferred | Sealing::Required)
-            && !self.settings.profile.relay;
-        if seals && self.keyring.is_none() {
-            self.keyring = Some(Keyring::new(seed, self.settings.sealing == Sealing::Required));
-        }
-    }
-
     pub(super) fn sealing_key(&self) -> Option<SealingKey> {
         match self.settings.sealing {
             Sealing::Remote(key) => Some(key),
             _ => self.keyring.as_ref().map(|keyring| keyring.public),
         }
-    }
-
-    /// Whether speech that began now would be lost on somebody, while the user is told that it will be unsealed.
-    pub(crate) fn is_giving_notice(&self, now: Time) -> bool {
-        self.keyring.as_ref().is_some_and(|keyring| keyring.is_giving_notice(now))
     }
 
     /// Tells the keyring of any change in who can hear.
@@ -46,22 +31,19 @@ impl Node {
         let listeners: Vec<_> = people
             .map(|member| Listener {
                 id: member.id,
-                name: self.room.name_of(member),
-                key: self.room.sealing_key(member),
+                name: member.profile.name.as_str(),
+                key: member.sealing_key,
             })
             .collect();
-        let privacy =
-            keyring.set_listeners(now, self.settings.name(), &listeners, self.room.version == Version::V1);
+        let privacy = keyring.set_listeners(now, self.settings.profile.name.as_str(), &listeners);
         self.events.extend(privacy.map(Event::Privacy));
     }
 
     pub(super) fn review_keys(&mut self, now: Time) {
         self.update_listeners(now);
         let Some(keyring) = &mut self.keyring else { return };
-        let room = &self.room;
-        self.room.has_changed |=
-            keyring.review(now, |key| room.members().any(|member| room.sealing_key(member) == Some(key)));
-        if self.room.takes_extensions() {
+        keyring.review(now, |key| self.room.members().any(|member| member.sealing_key == Some(key)));
+        if self.room.coordinated {
             let letters = keyring.poll_mail(now);
             self.send_mail(letters);
         }
@@ -87,11 +69,11 @@ impl Node {
         self.open_waiting(now);
     }
 
-    /// The payload to send for the node's own speech, if any may be sent.
+    /// The payload to send for the node's own speech, if any may be sent. A user elsewhere has sealed it already.
     pub(super) fn seal(&mut self, now: Time, speech: Bytes) -> Option<Bytes> {
         match &mut self.keyring {
-            Some(keyring) => Some(keyring.seal(now, speech, self.room.takes_extensions())),
-            None => (self.settings.sealing != Sealing::Required).then_some(speech),
+            Some(keyring) => Some(keyring.seal(now, &speech, self.room.coordinated)),
+            None => is_sealed(&speech).then_some(speech),
         }
     }
 
@@ -100,9 +82,7 @@ impl Node {
         let (frame, Some(me)) = (&mut arrival.frame, self.room.me()) else { return };
         let opened = match &mut self.keyring {
             Some(keyring) => keyring.open(now, frame.speaker, me, &frame.payload),
-            None if is_sealed(&frame.payload) && !matches!(self.settings.sealing, Sealing::Remote(_)) => {
-                return;
-            }
+            // A user elsewhere opens it.
             None => Ok(frame.payload.clone()),
         };
         match opened {

@@ -10,6 +10,7 @@ use crate::frame::{Frame, STALE};
 use crate::interface::{EncodedFrame, Event, Path};
 use crate::link::{self, Link, Measurement};
 use crate::route::FrameCheck;
+use crate::seal::is_sealed;
 use crate::settings::Delivery;
 use crate::voice::Talker;
 
@@ -151,11 +152,12 @@ impl Node {
         if (now - sent).abs() + Span::ms(frame.age_ms.into()) > STALE {
             return;
         }
-        let speaks = self.room.member(speaker).is_some_and(|member| !member.profile.relay)
-            && !self.room.is_muted(speaker);
+        let may_pass = self.room.member(speaker).is_some_and(|member| !member.profile.relay)
+            && !self.room.is_muted(speaker)
+            && is_sealed(&frame.payload);
         let is_suspect = |id| self.neighbours.get(id).is_none_or(|link| link.is_suspect(now));
         let (number, first) =
-            match speaks.then(|| self.router.check(now, from, speaker, frame.number, is_suspect)) {
+            match may_pass.then(|| self.router.check(now, from, speaker, frame.number, is_suspect)) {
                 Some(FrameCheck::New(number)) => (number, true),
                 Some(FrameCheck::Duplicate(number)) => (number, false),
                 Some(FrameCheck::Refused) | None => return self.neighbours.traffic.refused += 1,

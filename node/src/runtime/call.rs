@@ -16,7 +16,7 @@ use super::net::{Network, SharedSocket, Task};
 use super::observers::Observers;
 use super::recording::{ChatLog, Recorder, Tracer};
 use super::sound::SoundIo;
-use crate::{Delivery, EncodedFrame, Event, Latency, Node, Request, Snapshot, Status};
+use crate::{Delivery, EncodedFrame, Event, Latency, Node, Request, Snapshot};
 
 /// About ten seconds of a busy call.
 const QUEUED_EVENTS: usize = 8192;
@@ -71,7 +71,7 @@ impl Remote {
 impl Call {
     /// Sets a call up on the current tokio runtime.
     pub fn with_config(config: CallConfig) -> Result<Self, Error> {
-        let CallConfig { invite, mut settings, microphone, loudspeaker, stage, leave_at_end, .. } = config;
+        let CallConfig { invite, mut settings, microphone, loudspeaker, leave_at_end, .. } = config;
         let socket = match config.socket {
             Some(socket) => socket,
             None => SharedSocket::bind((Ipv6Addr::UNSPECIFIED, 0).into())?,
@@ -86,11 +86,11 @@ impl Call {
 
         let sound = match settings.delivery {
             _ if settings.profile.relay => SoundIo::default(),
-            Delivery::Frames | Delivery::Discard => SoundIo { microphone, stage, ..SoundIo::default() },
+            Delivery::Frames | Delivery::Discard => SoundIo { microphone, ..SoundIo::default() },
             // Playout needs a clock even if nobody listens.
             _ => {
                 let loudspeaker = Some(loudspeaker.unwrap_or_else(audio::null_loudspeaker));
-                SoundIo { microphone, loudspeaker, stage, ..SoundIo::default() }
+                SoundIo { microphone, loudspeaker, ..SoundIo::default() }
             }
         };
         let credentials = config.credentials.and_then(|folder| {
@@ -104,9 +104,9 @@ impl Call {
             };
             opened.inspect_err(tell).ok()
         });
-        let pass = credentials.as_ref().and_then(|kept| kept.pass.clone());
-        let mut node = Node::new(settings, pass.unwrap_or_else(|| invite.token.clone()), Time::ORIGIN);
-        node.seed_keys(&generate(&SystemRandom::new()).expect("the system has randomness").expose());
+        let seed = generate(&SystemRandom::new()).expect("the system has randomness").expose();
+        let mut node = Node::new(settings, invite.token.clone(), seed, Time::ORIGIN);
+        node.set_pass(credentials.as_ref().map_or(config.pass, |kept| kept.pass.clone()));
         let identity = credentials.as_ref().map_or(&config.identity, |kept| &kept.identity);
         let mut network = Network::start(&socket, identity, &invite, config.tcp_fallback)?;
         network.credentials = credentials;
@@ -139,11 +139,6 @@ impl Call {
         self.driver.observers.snapshot.subscribe()
     }
 
-    /// The same for the main part of its state.
-    pub fn status(&self) -> watch::Receiver<Status> {
-        self.driver.observers.status.subscribe()
-    }
-
     /// Its events from the start. A reader that falls far behind misses some.
     pub fn events(&mut self) -> mpsc::Receiver<Event> {
         let (sender, receiver) = mpsc::channel(QUEUED_EVENTS);
@@ -156,10 +151,10 @@ impl Call {
         self.driver.observers.subscribers.push(Box::new(observe));
     }
 
-    /// Joins, and holds the call until the node leaves or is put out. Gives the last status.
+    /// Joins, and holds the call until the node leaves or is put out. Gives its last state.
     ///
     /// Dropping the future hangs up with no goodbye.
-    pub async fn run(self) -> Result<Status, Error> {
+    pub async fn run(self) -> Result<Snapshot, Error> {
         // Waking a task costs nothing; waking the future that a runtime blocks on costs a system call.
         let driver = tokio::spawn(self.driver.run());
         let _hang_up = Task::from(&driver);

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use audio::{Loudspeaker, Microphone};
+use proto::control::Token;
 use proto::invite::Invite;
 use proto::net::Identity;
 
 use super::net::SharedSocket;
-use super::sound::Stage;
 use crate::Settings;
 
 /// All that a [`Call`](super::Call) is made from. Start with [`new`](Self::new), and set the fields that you need.
@@ -23,15 +23,16 @@ pub struct CallConfig {
     pub tcp_fallback: bool,
     /// The key to be known by. By default it is a new one.
     pub identity: Identity,
-    /// A folder to keep a key and a pass in, for each invite and name, in place of `identity`. With them a node is
-    /// the same member after a restart. If the folder cannot be used, the call goes on without.
+    /// The [pass](crate::Snapshot::pass) that this key was last given. It lets the node back into its meeting after
+    /// the invite has ended.
+    pub pass: Option<Token>,
+    /// A folder to keep a key and a pass in, for each invite and name, in place of `identity` and `pass`. With them a node
+    /// is the same member after a restart. If the folder cannot be used, the call goes on without.
     pub credentials: Option<PathBuf>,
     /// Where its speech comes from.
     pub microphone: Option<Microphone>,
     /// Where the mix goes.
     pub loudspeaker: Option<Box<dyn Loudspeaker>>,
-    /// Your own processing between the microphone and the node.
-    pub stage: Option<Box<dyn Stage>>,
     /// The folder to save the mix, each speaker's track and the chat in. The room is told.
     pub record: Option<PathBuf>,
     /// The folder to save each link's delays and losses in.
@@ -51,10 +52,10 @@ impl CallConfig {
             socket: None,
             tcp_fallback: true,
             identity: Identity::random(),
+            pass: None,
             credentials: None,
             microphone: None,
             loudspeaker: None,
-            stage: None,
             record: None,
             trace: None,
             quiet: false,

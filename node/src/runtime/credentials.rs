@@ -1,12 +1,11 @@
 //! A node's key and pass, kept from one start to the next.
 //!
-//! With them a node that restarts is the same member: it gets its name back at once, and is let in after its invite
-//! has expired or been withdrawn. Each invite and name has its own, so no two rooms can link their members.
+//! With them a node that restarts is the same member: it gets its name back at once, and can return to its meeting
+//! after its invite has ended. Each invite and name has its own, so no two rooms can link their members.
 
-use std::fs::{self, DirBuilder, File};
+use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use data_encoding::HEXLOWER;
 use proto::Name;
@@ -18,8 +17,6 @@ use ring::rand::{SystemRandom, generate};
 
 const KEY_HEADER: &str = "turnwise node-key 1";
 const PASS_HEADER: &str = "turnwise node-pass 1";
-/// A little less than a coordinator honours a pass for.
-const PASS_LIFE: Duration = Duration::from_secs(360 * 24 * 3600);
 /// More than either file holds.
 const FILE_BYTES: u64 = 4096;
 
@@ -34,14 +31,11 @@ pub(super) struct Credentials {
 impl Credentials {
     /// Those in a folder, or new ones. It fails if another node has them, or they cannot be read or made.
     pub(super) fn open(folder: &Path, invite: &Invite, name: &Name) -> io::Result<Self> {
-        let hash = digest(&SHA256, &proto::encode(&(invite.key, &invite.token, name)));
+        let hash = digest(&SHA256, &proto::encode(&(invite.key, &invite.token, name.short())));
         let [key_file, pass_file] = ["key", "pass"]
             .map(|kind| folder.join(HEXLOWER.encode(&hash.as_ref()[..16])).with_extension(kind));
         if !key_file.exists() {
-            let mut builder = DirBuilder::new();
-            #[cfg(unix)]
-            std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-            builder.recursive(true).create(folder)?;
+            audio::owner_only::create_dir_all(folder)?;
             let seed: [u8; 32] = generate(&SystemRandom::new()).expect("the system has randomness").expose();
             fs::remove_file(&pass_file).ok();
             draft(folder, KEY_HEADER, &seed)?.persist_noclobber(&key_file)?;
@@ -55,13 +49,7 @@ impl Credentials {
                 format!("{key_file:?} is damaged, or from a newer turnwise"),
             )
         })?;
-        let is_fresh = |file: &File| {
-            file.metadata()
-                .and_then(|file| file.modified())
-                .is_ok_and(|at| at.elapsed().unwrap_or_default() < PASS_LIFE)
-        };
-        let pass =
-            File::open(&pass_file).ok().filter(is_fresh).and_then(|file| read(&file, PASS_HEADER)).map(Token);
+        let pass = File::open(&pass_file).ok().and_then(|file| read(&file, PASS_HEADER)).map(Token);
         Ok(Self { identity: Identity::from_seed(&seed), pass, pass_file, _lock: lock })
     }
 

@@ -11,7 +11,7 @@ use super::error::Error;
 use super::net::{NetEvent, Network, QUEUED_EVENTS};
 use super::observers::Observers;
 use super::sound::SoundIo;
-use crate::{EncodedFrame, Event, Latency, Node, Request, Status};
+use crate::{EncodedFrame, Event, Latency, Node, Request, Snapshot};
 
 /// Often enough for a level meter.
 const STATUS_PERIOD: Span = Span::ms(100);
@@ -38,16 +38,16 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub(super) async fn run(mut self) -> Result<Status, Error> {
+    pub(super) async fn run(mut self) -> Result<Snapshot, Error> {
         let outcome = self.run_loop().await;
-        let status = self.node.status(self.clock.now());
+        let snapshot = self.node.snapshot(self.clock.now());
         self.sound.microphone = None;
         self.node.handle_request(self.clock.now(), Request::Leave);
         self.drain().ok();
         self.network.close().await;
         let played = self.sound.loudspeaker.map_or(Ok(()), |mut loudspeaker| loudspeaker.finish());
         let recorded = self.observers.finish();
-        outcome.and(played.and(recorded).map_err(Error::Io)).map(|()| status)
+        outcome.and(played.and(recorded).map_err(Error::Io)).map(|()| snapshot)
     }
 
     async fn run_loop(&mut self) -> Result<(), Error> {
@@ -141,7 +141,7 @@ impl Driver {
             self.observers.review(now, &self.node.snapshot(now));
         }
         if let Some(microphone) = &mut self.sound.microphone {
-            microphone.start_if(|| has_listener(&self.node.status(now)) && !self.node.is_giving_notice(now));
+            microphone.start_if(|| has_listener(&self.node.snapshot(now)));
         }
         self.network.review(now);
         if self.observers.recorder.as_mut().is_some_and(|recorder| recorder.has_just_failed()) {
@@ -156,7 +156,7 @@ impl Driver {
 }
 
 /// Whether speech would reach a person.
-fn has_listener(status: &Status) -> bool {
+fn has_listener(status: &Snapshot) -> bool {
     let is_linked = |id| status.peers.iter().any(|peer| peer.id == id && peer.link.is_some());
     status.peers.iter().any(|peer| !peer.profile.relay && peer.via.is_some_and(is_linked))
 }

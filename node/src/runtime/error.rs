@@ -40,10 +40,10 @@ pub enum Error {
     RoomElsewhere,
     /// The coordinator would not let the node in, or put it out.
     #[error(transparent)]
-    Refused(#[from] Refusal),
+    Refused(Refusal),
     /// A host would not let the node in, put it out, or ended the call.
     #[error(transparent)]
-    Dismissed(#[from] Dismissal),
+    Dismissed(Dismissal),
     /// The two do not understand each other.
     #[error(transparent)]
     Protocol(#[from] StreamError),
@@ -56,10 +56,16 @@ pub enum Error {
     /// A regional relay was given an invite to a room, or another coordinator's.
     #[error("this is no invite for a relay; make one with `turnwise invite --relay`")]
     NotForRelays,
-    /// The coordinator speaks only protocol 1.
-    #[error("the coordinator is too old for regional relays; upgrade it")]
-    NoRegionalRelays,
     /// The socket, the loudspeaker or a file failed.
     #[error(transparent)]
     Io(#[from] io::Error),
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::ByHost(dismissal) => Self::Dismissed(dismissal),
+            refusal => Self::Refused(refusal),
+        }
+    }
 }

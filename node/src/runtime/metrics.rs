@@ -17,11 +17,8 @@ use crate::{Heard, LinkStatus, Snapshot};
 
 /// Serves on a thread of its own, where no scrape can delay the sound, until the call ends.
 /// Gives the address, whose port the system chooses if it is 0.
-pub fn serve_node_metrics<T>(address: SocketAddr, status: watch::Receiver<T>) -> io::Result<SocketAddr>
-where
-    T: Into<Snapshot> + Clone + Send + Sync + 'static,
-{
-    let latest = |status: State<watch::Receiver<T>>| -> Snapshot { status.borrow().clone().into() };
+pub fn serve_node_metrics(address: SocketAddr, status: watch::Receiver<Snapshot>) -> io::Result<SocketAddr> {
+    let latest = |status: State<watch::Receiver<Snapshot>>| status.borrow().clone();
     let metrics = move |status| async move { ([(header::CONTENT_TYPE, TEXT_FORMAT)], page(&latest(status))) };
     let health = move |status| async move {
         match latest(status).room {
@@ -164,13 +161,16 @@ mod tests {
     use proto::{NodeId, Span};
 
     use super::*;
-    use crate::{PeerStatus, Status};
+    use crate::PeerStatus;
 
     #[test]
     fn a_name_stays_text_and_figures_are_in_base_units() {
         let peer = PeerStatus {
             id: NodeId::new(1),
             profile: Profile { name: r#"a"} 1 \"#.parse().unwrap(), relay: false, recording: false },
+            sealing_key: None,
+            presence: Default::default(),
+            transport: Default::default(),
             speaking: false,
             volume: 1.0,
             via: None,
@@ -179,7 +179,7 @@ mod tests {
             heard: Some(Heard { delay: Span::ms(250), ..Heard::default() }),
         };
         let silences = [500, 1000].map(|ms| Silence { length: Span::ms(ms), own: true }).into();
-        let page = page(&Status { peers: vec![peer], silences, ..Status::default() }.into());
+        let page = page(&Snapshot { peers: vec![peer], silences, ..Snapshot::default() });
         assert!(
             page.contains(r#"turnwise_node_mouth_to_ear_delay_seconds{speaker="a\"} 1 \\"} 0.25"#),
             "{page}"

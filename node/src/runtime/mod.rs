@@ -21,6 +21,3 @@ pub use error::Error;
 pub use metrics::serve_node_metrics;
 pub use net::SharedSocket;
 pub use relay::{GuestSlot, Relay, RelayConfig, RelayHandle, RelayStatus, serve_relay_metrics};
-pub use sound::Stage;
-
-pub use crate::compat::runtime::*;

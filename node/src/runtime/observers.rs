@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use tracing::{info, warn};
 
 use super::recording::{ChatLog, Recorder, Tracer};
-use crate::{Advice, Event, Node, Snapshot, Status};
+use crate::{Advice, Event, Node, Snapshot};
 
 /// The same advice is logged no more often than this.
 const ADVICE_PERIOD: Span = Span::secs(60);
@@ -19,7 +19,6 @@ type Subscriber = Box<dyn FnMut(&Event) + Send + Sync>;
 
 #[derive(Default)]
 pub(super) struct Observers {
-    pub(super) status: watch::Sender<Status>,
     pub(super) snapshot: watch::Sender<Snapshot>,
     /// When the node was first let in. Until then there is no call to record.
     admitted: Option<Time>,
@@ -84,9 +83,6 @@ impl Observers {
 
     /// Renews what is being watched.
     pub(super) fn publish(&self, now: Time, node: &Node) {
-        if !self.status.is_closed() {
-            self.status.send_replace(node.status(now));
-        }
         if !self.snapshot.is_closed() {
             self.snapshot.send_replace(node.snapshot(now));
         }
@@ -111,9 +107,8 @@ impl Observers {
                 None => UNLINKED,
             };
             if self.ways.insert(peer.id, way).unwrap_or(UNLINKED) != way {
-                let protocol = status.details[&peer.id].link_version.map(|version| version.number());
                 let delay_ms = peer.link.map(|link| link.inbound.delay.as_ms().round() as i64);
-                info!(name = status.name_of(peer), delay_ms, protocol, "{way}");
+                info!(name = status.name_of(peer), delay_ms, "{way}");
             }
         }
     }
@@ -130,8 +125,7 @@ impl Observers {
 fn log(event: &Event, node: &Node) {
     match event {
         Event::Welcomed { room, .. } => {
-            let (transport, protocol) = node.session();
-            info!(room = room.as_str(), %transport, %protocol, "in the room");
+            info!(room = room.as_str(), transport = %node.transport(), "in the room")
         }
         Event::Joined(member) => {
             let news = match (member.profile.relay, member.profile.recording) {
@@ -139,16 +133,14 @@ fn log(event: &Event, node: &Node) {
                 (true, _) => "joined as a relay",
                 _ => "joined",
             };
-            info!(name = node.name_of(member), "{news}");
+            info!(name = member.profile.name.as_str(), "{news}");
         }
-        Event::Left(member) => info!(name = node.name_of(member), "left"),
+        Event::Left(member) => info!(name = member.profile.name.as_str(), "left"),
         Event::Waiting => info!("waiting for a host to let you in"),
-        Event::Chat(message) => info!(name = message.name, chat = message.text.as_str(), "wrote"),
-        Event::ChatRefused(text) => {
-            warn!(
-                chat = text.as_str(),
-                "not sent: chat takes a message a second, in a room of a coordinator that has it"
-            )
+        // Chat is sealed, and a log is not.
+        Event::Chat(message) => info!(name = message.name, in_chat = true, "wrote"),
+        Event::ChatRefused(_) => {
+            warn!("a message was not sent: chat takes one a second, once you are in the room")
         }
         Event::Privacy(privacy) => match (privacy.warning(), privacy.safety_code.to_string()) {
             (Some(warning), safety_code) => warn!(safety_code, "{warning}"),

@@ -5,26 +5,15 @@ use std::io;
 use std::time::Instant;
 
 use audio::{Captured, Loudspeaker, Microphone};
-use proto::audio::Block;
 
 use super::clock::Clock;
 use super::observers::Observers;
 use crate::{Latency, Node};
 
-/// Processing that needs both directions, as echo cancellation does.
-pub trait Stage: Send {
-    /// Sees each block as it goes to the loudspeaker.
-    fn played(&mut self, block: &Block);
-
-    /// Changes each block from the microphone before the node hears it.
-    fn captured(&mut self, block: &mut Block);
-}
-
 #[derive(Default)]
 pub(super) struct SoundIo {
     pub microphone: Option<Microphone>,
     pub loudspeaker: Option<Box<dyn Loudspeaker>>,
-    pub stage: Option<Box<dyn Stage>>,
     pub latency: Latency,
 }
 
@@ -44,12 +33,9 @@ impl SoundIo {
         clock: &mut Clock,
         observers: &mut Observers,
     ) {
-        let Captured { at, latency, mut block, .. } = captured;
+        let Captured { at, latency, block, .. } = captured;
         self.latency = Latency::new(latency, self.latency.output);
         node.handle_latency(self.latency);
-        if let Some(stage) = &mut self.stage {
-            stage.captured(&mut block);
-        }
         node.handle_microphone(clock.advance_to(at), &block);
         if let Some(recorder) = &mut observers.recorder {
             let (voice, age) = node.own_track();
@@ -77,9 +63,6 @@ impl SoundIo {
             node.handle_latency(self.latency);
             let block = node.render(now);
             loudspeaker.play(&block)?;
-            if let Some(stage) = &mut self.stage {
-                stage.played(&block);
-            }
             observers.played(now + self.latency.output, &node.mix, node.tracks());
         }
     }

@@ -34,10 +34,6 @@ pub use privacy::{Privacy, SafetyCode};
 
 /// What sealing usually adds to a frame: a mark, SFrame's header and its tag.
 pub(crate) const OVERHEAD_BYTES: usize = 12;
-/// How long the user has known that the call is not end to end, before any speech goes out unsealed.
-const NOTICE: Span = Span::secs(1);
-/// How long unsealed speech is still played after the last outsider has gone, since its speaker may learn that later.
-const UNSEALED_GRACE: Span = Span::secs(5);
 /// How long a letter waits for its acknowledgement before it is sent again.
 const RESEND_AFTER: Span = Span::ms(1500);
 /// The most letters in one message, in bytes. The rest wait for the next.
@@ -67,14 +63,13 @@ pub(crate) struct Listener<'a> {
 pub(crate) enum Unopened {
     /// Its key may still come.
     NoKey,
-    /// It is damaged or replayed, or is unsealed from a speaker who would have sealed it.
+    /// It is damaged, replayed or not sealed at all.
     Forged,
 }
 
 pub(crate) struct Keyring {
     secret: StaticSecret,
     pub public: SealingKey,
-    required: bool,
     own: OwnKeys,
     peers: BTreeMap<SealingKey, Peer>,
     /// The key of each listener who has a usable one.
@@ -82,9 +77,6 @@ pub(crate) struct Keyring {
     /// Past the letter counter of every peer that has been forgotten, so that one who returns meets no nonce twice.
     first_counter: u64,
     pub privacy: Option<Privacy>,
-    /// Since when there have been outsiders; and when the last of them went, until the grace is over.
-    outsiders_since: Option<Time>,
-    outsiders_until: Option<Time>,
     /// When a key was last newly owed to somebody, the frames sealed since, and the letters that have ridden on frames.
     owed_since: Time,
     frames: usize,
@@ -98,7 +90,7 @@ pub(crate) struct Keyring {
 
 impl Keyring {
     /// All its secrets come from the seed, which must never have been used before.
-    pub(crate) fn new(seed: &[u8; 32], required: bool) -> Self {
+    pub(crate) fn new(seed: &[u8; 32]) -> Self {
         let derive = |label: &[u8]| hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, seed), label);
         let secret = StaticSecret::from(
             *derive(b"letters").as_ref().first_chunk::<32>().expect("an HMAC has 32 bytes"),
@@ -106,14 +98,11 @@ impl Keyring {
         Self {
             public: SealingKey(x25519_dalek::PublicKey::from(&secret).to_bytes()),
             secret,
-            required,
             own: OwnKeys::new(hmac::Key::new(hmac::HMAC_SHA256, derive(b"speech").as_ref())),
             peers: BTreeMap::new(),
             roster: BTreeMap::new(),
             first_counter: 0,
             privacy: None,
-            outsiders_since: None,
-            outsiders_until: None,
             owed_since: Time::ORIGIN,
             frames: 0,
             ridden: 0,
@@ -129,14 +118,13 @@ impl Keyring {
         now: Time,
         own_name: &str,
         listeners: &[Listener],
-        old_coordinator: bool,
     ) -> Option<Privacy> {
         let before = std::mem::take(&mut self.roster);
-        let (mut keys, mut outsiders) = (BTreeSet::new(), Vec::new());
+        let (mut keys, mut keyless) = (BTreeSet::new(), Vec::new());
         for &Listener { id, name, key } in listeners {
             match key.filter(|&key| key != self.public && self.meet(now, key) && keys.insert(key)) {
                 Some(key) => _ = self.roster.insert(id, key),
-                None => outsiders.push(name.to_owned()),
+                None => keyless.push(name.to_owned()),
             }
         }
         for (key, peer) in &mut self.peers {
@@ -150,31 +138,12 @@ impl Keyring {
                 self.send_keys(now, key);
             }
         }
-        if outsiders.is_empty() && self.outsiders_since.take().is_some() {
-            self.outsiders_until = Some(now);
-        } else if !outsiders.is_empty() {
-            self.outsiders_since.get_or_insert(now);
-        }
-        outsiders.sort();
-        // The warning stays for as long as unsealed speech is played.
-        if let Some(shown) =
-            self.privacy.as_ref().filter(|_| outsiders.is_empty() && self.outsiders_until.is_some())
-        {
-            outsiders.clone_from(&shown.outsiders);
-        }
+        keyless.sort();
         let people = listeners
             .iter()
             .map(|listener| (listener.name, listener.key))
             .chain([(own_name, Some(self.public))]);
-        // Under such a coordinator nobody has been shown this node's key, and all should still see one code.
-        let people = people.map(|(name, key)| (name, key.filter(|_| !old_coordinator || !keys.is_empty())));
-        let old_coordinator = old_coordinator && !outsiders.is_empty();
-        let privacy = Privacy {
-            safety_code: SafetyCode::of(people),
-            outsiders,
-            old_coordinator,
-            required: self.required,
-        };
+        let privacy = Privacy { safety_code: SafetyCode::of(people), keyless };
         (self.privacy.replace(privacy.clone()).as_ref() != Some(&privacy)).then_some(privacy)
     }
 
@@ -202,15 +171,13 @@ impl Keyring {
     }
 
     /// Changes keys when it is time, and forgets former members if there are too many. Called several times a second.
-    /// Says whether the call's privacy must be worked out anew.
-    pub(crate) fn review(&mut self, now: Time, is_member: impl Fn(SealingKey) -> bool) -> bool {
+    pub(crate) fn review(&mut self, now: Time, is_member: impl Fn(SealingKey) -> bool) {
         self.own.review(now);
         let is_crowded = self.peers.len() > PEERS;
         let is_forgotten = |&key: &_, peer: &mut Peer| is_crowded && peer.gone.is_some() && !is_member(key);
         for (_, peer) in self.peers.extract_if(.., is_forgotten) {
             self.first_counter = self.first_counter.max(peer.letter_counter());
         }
-        self.outsiders_until.take_if(|at| now - *at >= UNSEALED_GRACE).is_some()
     }
 
     /// Sends a message of chat to everybody. Those who have just gone get it if they come back.
@@ -254,17 +221,9 @@ impl Keyring {
         Some(())
     }
 
-    /// Whether speech is still sealed only because the user has just been told of an outsider.
-    pub(crate) fn is_giving_notice(&self, now: Time) -> bool {
-        !self.required && self.outsiders_since.is_some_and(|since| now - since < NOTICE)
-    }
-
     /// The payload to send for a frame of the node's own speech.
-    pub(crate) fn seal(&mut self, now: Time, speech: Bytes, coordinated: bool) -> Bytes {
-        if !self.required && self.outsiders_since.is_some() && !self.is_giving_notice(now) {
-            return speech;
-        }
-        let sealed = self.own.seal(now, &speech);
+    pub(crate) fn seal(&mut self, now: Time, speech: &[u8], coordinated: bool) -> Bytes {
+        let sealed = self.own.seal(now, speech);
         let is_late = !coordinated || now - self.owed_since >= RIDE_AFTER || self.own.is_overdue();
         self.frames += usize::from(is_late);
         let most = match self.frames {
@@ -297,12 +256,8 @@ impl Keyring {
         now: Time,
         speaker: NodeId,
         me: NodeId,
-        payload: &Bytes,
+        payload: &[u8],
     ) -> Result<Bytes, Unopened> {
-        if !is_sealed(payload) {
-            let is_expected = self.outsiders_since.is_some() || self.outsiders_until.is_some();
-            return is_expected.then(|| payload.clone()).ok_or(Unopened::Forged);
-        }
         let (letters, sealed) = payload::split(payload, me).ok_or(Unopened::Forged)?;
         letters.into_iter().for_each(|letter| _ = self.receive_letter(now, speaker, letter));
         let peer =

@@ -1,7 +1,7 @@
 //! The payload of a sealed frame: any letters that ride on it, and then the ciphertext.
 //!
 //! Each part opens with a byte that in Opus would mean 60 ms or more. So a sealed frame is never taken for a plain
-//! one, and a first-release node plays nothing for it.
+//! one.
 
 use proto::NodeId;
 use proto::message::Letter;

@@ -1,4 +1,4 @@
-//! What a user is told of a call's privacy: its safety code, and who keeps it from being end to end.
+//! What a user is told of a call's privacy: its safety code, and who has no usable key.
 
 use std::fmt;
 
@@ -39,36 +39,18 @@ impl fmt::Display for SafetyCode {
 pub struct Privacy {
     /// People compare it by voice, to be sure that the coordinator has slipped nobody in.
     pub safety_code: SafetyCode,
-    /// The names of those who cannot open sealed speech. With none, the call is end to end.
-    pub outsiders: Vec<String>,
-    /// Whether the coordinator is of the first release, which passes no keys on.
-    pub old_coordinator: bool,
-    /// Whether this node seals even so.
-    pub required: bool,
+    /// The names of participants whom the coordinator lists with no usable key. They neither hear nor are heard.
+    pub keyless: Vec<String>,
 }
 
 impl Privacy {
-    /// What the user must be told, unless the call is end to end.
+    /// What the user must be told, if anybody is without a key.
     pub fn warning(&self) -> Option<String> {
-        const NAMED: usize = 5;
-        let mut who = self
-            .outsiders
-            .get(..self.outsiders.len().min(NAMED))
-            .filter(|names| !names.is_empty())?
-            .join(", ");
-        if self.outsiders.len() > NAMED {
-            who += &format!(" and {} more", self.outsiders.len() - NAMED);
-        }
-        let cause =
-            if self.old_coordinator { "the coordinator is too old for" } else { "their software lacks" };
-        Some(match (self.required, self.old_coordinator) {
-            (true, _) => format!("{who} cannot hear you: you require end-to-end encryption, and {cause} it"),
-            (false, true) => {
-                "not end to end, because the coordinator is too old: servers could listen".into()
-            }
-            (false, false) => {
-                format!("not end to end, because of {who}: {cause} it, so servers could listen")
-            }
+        const MOST_NAMED: usize = 5;
+        let (named, others) = self.keyless.split_at(self.keyless.len().min(MOST_NAMED));
+        let more = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        (!named.is_empty()).then(|| {
+            format!("{}{more} cannot hear you or be heard, for want of a usable encryption key; ask them to join again", named.join(", "))
         })
     }
 }

@@ -16,7 +16,7 @@ fn id(number: usize) -> NodeId {
 
 impl Room {
     fn of(members: &[usize]) -> Self {
-        let keyrings = (0..NAMES.len()).map(|number| Keyring::new(&[number as u8; 32], false)).collect();
+        let keyrings = (0..NAMES.len()).map(|number| Keyring::new(&[number as u8; 32])).collect();
         let mut room = Self { now: Time::ORIGIN, keyrings, kept: Vec::new() };
         room.show_all(members);
         room.pass_mail();
@@ -36,7 +36,7 @@ impl Room {
             key: key_of(other).map(|owner| self.keyrings[owner].public),
         };
         let listeners: Vec<_> = members.iter().filter(|&&other| other != member).map(listener).collect();
-        self.keyrings[member].set_listeners(self.now, NAMES[member], &listeners, false)
+        self.keyrings[member].set_listeners(self.now, NAMES[member], &listeners)
     }
 
     fn show_all(&mut self, members: &[usize]) {
@@ -59,7 +59,7 @@ impl Room {
 
     fn say(&mut self) -> Bytes {
         self.now += Span::ms(20);
-        self.keyrings[0].seal(self.now, SPEECH, true)
+        self.keyrings[0].seal(self.now, &SPEECH, true)
     }
 
     fn hears(&mut self, listener: usize, frame: &Bytes) -> bool {
@@ -135,19 +135,6 @@ fn a_crowd_that_leaves_one_by_one_makes_few_messages() {
 }
 
 #[test]
-fn the_warning_stays_for_as_long_as_unsealed_speech_is_played() {
-    let mut room = Room::of(&[0, 1]);
-    room.show(1, &[0, 1, 2], |member| (member != 2).then_some(member));
-    for second in 0..8 {
-        room.keyrings[1].review(room.now, |_| true);
-        room.show(1, &[0, 1], Some);
-        let warns = room.keyrings[1].privacy.as_ref().unwrap().warning().is_some();
-        assert_eq!((room.hears(1, &SPEECH), warns), (second < 5, second < 5));
-        room.now += Span::secs(1);
-    }
-}
-
-#[test]
 fn a_coordinator_that_swaps_a_key_or_hides_somebody_changes_the_safety_code() {
     let mut room = Room::of(&[0, 1, 2]);
     room.show(0, &[0, 1, 2], |member| Some(if member == 1 { 3 } else { member })).unwrap();
@@ -159,18 +146,20 @@ fn a_coordinator_that_swaps_a_key_or_hides_somebody_changes_the_safety_code() {
 }
 
 #[test]
-fn a_coordinator_that_claims_a_member_is_old_gets_speech_only_after_a_warning_and_never_if_sealing_is_required()
- {
-    for required in [false, true] {
-        let mut room = Room::of(&[0, 1, 2]);
-        room.keyrings[0].required = required;
-        let warning =
-            room.show(0, &[0, 1, 2], |member| (member != 1).then_some(member)).unwrap().warning().unwrap();
-        assert!(warning.contains("finn") && warning.contains("cannot hear you") == required, "{warning}");
-        assert_ne!(room.code(0), room.code(1));
-        for frame in 1..200 {
-            assert_eq!(room.say() == SPEECH, frame >= 50 && !required);
-        }
+fn a_member_without_a_key_is_named_and_changes_nothing_of_what_is_sent_or_played() {
+    let mut room = Room::of(&[0, 1, 2]);
+    for member in [0, 2] {
+        let privacy = room.show(member, &[0, 1, 2], |other| (other != 1).then_some(other)).unwrap();
+        assert!(privacy.warning().unwrap().starts_with("finn cannot hear you"));
+    }
+    assert_ne!(room.code(0), room.code(1));
+    for frame in 1..500 {
+        let sealed = room.say();
+        assert!(!sealed.windows(SPEECH.len()).any(|part| part == SPEECH));
+        assert_eq!(
+            [room.hears(1, &sealed), room.hears(2, &sealed), room.hears(2, &SPEECH)],
+            [frame < 25, true, false]
+        );
     }
 }
 
@@ -208,12 +197,12 @@ fn no_nonce_repeats_when_a_peer_is_forgotten_and_returns_or_a_frame_number_wraps
 }
 
 #[test]
-fn a_key_that_is_weak_reflected_or_shown_twice_makes_an_outsider() {
-    let (mut keyring, other) = (Keyring::new(&[0; 32], true), Keyring::new(&[1; 32], true).public);
+fn a_key_that_is_weak_reflected_or_shown_twice_is_no_key() {
+    let (mut keyring, other) = (Keyring::new(&[0; 32]), Keyring::new(&[1; 32]).public);
     let keys = [other, SealingKey([0; 32]), keyring.public, other];
     let listeners =
         [0, 1, 2, 3].map(|number| Listener { id: id(number), name: NAMES[number], key: Some(keys[number]) });
-    assert_eq!(keyring.set_listeners(Time::ORIGIN, "me", &listeners, false).unwrap().outsiders, NAMES[1..]);
+    assert_eq!(keyring.set_listeners(Time::ORIGIN, "me", &listeners).unwrap().keyless, NAMES[1..]);
 }
 
 #[test]

@@ -104,16 +104,19 @@ impl Endpoint {
         Self { quic: self.quic.clone(), identity: identity.clone() }
     }
 
-    /// Connects to whoever proves this key at this address. Dropping the future stops the attempt.
-    ///
-    /// A link that is dialled so is of protocol 1; see [`dial_link`](Self::dial_link).
-    pub async fn dial(
+    /// Dials the coordinator that proves this key at this address. Dropping the future stops the attempt.
+    pub async fn dial_coordinator(
         &self,
-        purpose: Purpose,
         address: SocketAddr,
         key: PublicKey,
     ) -> Result<Connection, DialError> {
-        self.connect(purpose, self.identity.dialling(purpose.alpn(), key), address, "turnwise").await
+        self.connect(
+            Purpose::Control,
+            self.identity.dialling(Purpose::Control.alpn(), key),
+            address,
+            "turnwise",
+        )
+        .await
     }
 
     pub(super) async fn connect(

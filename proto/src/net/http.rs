@@ -17,8 +17,6 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-pub use crate::compat::PATIENCE;
-
 /// Long enough for a scrape, or for any small page.
 pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 /// The longest head of a request, and the longest body that a route should take.

@@ -1,7 +1,7 @@
 //! Media channels: a link's packets, sent beside its QUIC connection at a fraction of the cost.
 //!
 //! A datagram in QUIC is tracked, timed and acknowledged, none of which speech needs. So, as WebRTC does with DTLS and
-//! SRTP, a link of protocol 2 uses its handshake to prove keys and addresses, and seals packets itself:
+//! SRTP, a link uses its handshake to prove keys and addresses, and seals packets itself:
 //!
 //! ```text
 //! 0x40 | channel (4 bytes) | count (4) | the packet, under ChaCha20-Poly1305 | tag (16)
@@ -20,8 +20,8 @@ use quinn::{Connection, Side};
 use ring::aead::{Aad, CHACHA20_POLY1305, LessSafeKey, MAX_TAG_LEN, NONCE_LEN, Nonce, UnboundKey};
 
 use super::endpoint::CONNECTION_ID_BYTES;
-use super::{Socket, divert, link_version};
-use crate::{Span, Version};
+use super::{Socket, divert};
+use crate::Span;
 
 /// What a media channel, UDP and IPv4 add to a packet.
 pub const OVERHEAD_BYTES: usize = HEADER_BYTES + MAX_TAG_LEN + 28;
@@ -34,6 +34,64 @@ const HEADER_BYTES: usize = 1 + CONNECTION_ID_BYTES + size_of::<u32>();
 const KEY_BYTES: usize = 32;
 
 type ChannelId = [u8; CONNECTION_ID_BYTES];
+
+/// The keys of one link's media channel.
+///
+/// Each channel counts its nonces from the start, so two under the same keys would repeat them. These are therefore
+/// made once, by the link's handshake, and [opening](MediaSocket::open) the channel uses them up:
+///
+/// ```
+/// # use turnwise_proto::net::{Link, media::MediaSocket};
+/// fn open_once(socket: std::sync::Arc<MediaSocket>, link: Link) {
+///     socket.open(link.media_keys, drop);
+/// }
+/// ```
+///
+/// ```compile_fail,E0382
+/// # use turnwise_proto::net::{Link, media::MediaSocket};
+/// fn open_twice(socket: std::sync::Arc<MediaSocket>, link: Link) {
+///     socket.open(link.media_keys, drop);
+///     socket.open(link.media_keys, drop);
+/// }
+/// ```
+///
+/// ```compile_fail,E0599
+/// fn copy(link: turnwise_proto::net::Link) {
+///     link.media_keys.clone();
+/// }
+/// ```
+#[derive(Debug)]
+pub struct MediaKeys {
+    /// The channel number and the key of each direction.
+    outbound: (ChannelId, LessSafeKey),
+    inbound: (ChannelId, LessSafeKey),
+    /// The addresses that the handshake proved.
+    destination: SocketAddr,
+    source: Option<IpAddr>,
+}
+
+impl MediaKeys {
+    /// Call it once for a connection, as soon as its handshake is done.
+    pub(super) fn export(link: &Connection) -> Self {
+        let of_sender = |sender: Side| {
+            let mut material = [0; CONNECTION_ID_BYTES + KEY_BYTES];
+            link.export_keying_material(
+                &mut material,
+                b"EXPORTER-turnwise-media",
+                &[sender.is_server().into()],
+            )
+            .expect("the handshake is done");
+            let (&id, key) = material.split_first_chunk().expect("the number comes first");
+            (id, LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, key).expect("the rest is a key")))
+        };
+        Self {
+            outbound: of_sender(link.side()),
+            inbound: of_sender(!link.side()),
+            destination: link.remote_address(),
+            source: link.local_ip(),
+        }
+    }
+}
 
 /// A UDP socket and its media channels.
 pub struct MediaSocket {
@@ -67,27 +125,23 @@ impl MediaSocket {
         (media.clone(), divert(socket, move |datagram, _| media.take(datagram)))
     }
 
-    /// The channel of a link on this socket, unless that is of protocol 1.
+    /// Opens the channel of a link on this socket.
     ///
     /// Each packet that comes goes to `deliver`, which runs in the socket's own task and must not wait.
     pub fn open(
         self: &Arc<Self>,
-        link: &Connection,
+        keys: MediaKeys,
         deliver: impl FnMut(Bytes) + Send + 'static,
     ) -> Option<MediaSender> {
-        if link_version(link) == Version::V1 {
-            return None;
-        }
-        let ((outbound, key), (inbound, their_key)) =
-            (export(link, link.side())?, export(link, !link.side())?);
+        let MediaKeys { outbound: (outbound, key), inbound: (inbound, their_key), destination, source } =
+            keys;
         // Should the number be taken, by one chance in millions, this link stays dead until it is dialled again.
         let mut channels = Some(self.channels()).filter(|channels| !channels.contains_key(&inbound))?;
         channels.insert(
             inbound,
             Inbound { key: their_key, replays: ReplayWindow::default(), deliver: Box::new(deliver) },
         );
-        let (socket, destination, source) = (self.clone(), link.remote_address(), link.local_ip());
-        Some(MediaSender { socket, inbound, outbound, key, sent: 0, destination, source })
+        Some(MediaSender { socket: self.clone(), inbound, outbound, key, sent: 0, destination, source })
     }
 
     fn channels(&self) -> MutexGuard<'_, BTreeMap<ChannelId, Inbound>> {
@@ -148,15 +202,6 @@ impl Drop for MediaSender {
     }
 }
 
-/// The channel number and the key that one side of a link sends with.
-fn export(link: &Connection, sender: Side) -> Option<(ChannelId, LessSafeKey)> {
-    let mut material = [0; CONNECTION_ID_BYTES + KEY_BYTES];
-    link.export_keying_material(&mut material, b"EXPORTER-turnwise-media", &[sender.is_server().into()])
-        .ok()?;
-    let (&id, key) = material.split_first_chunk()?;
-    Some((id, LessSafeKey::new(UnboundKey::new(&CHACHA20_POLY1305, key).ok()?)))
-}
-
 fn nonce(count: u32) -> Nonce {
     let mut nonce = [0; NONCE_LEN];
     nonce[NONCE_LEN - size_of::<u32>()..].copy_from_slice(&count.to_be_bytes());
@@ -187,37 +232,31 @@ mod tests {
     use tokio::net::UdpSocket;
 
     use super::*;
-    use crate::net::{Endpoint, Identity, Purpose, bind};
+    use crate::net::{Endpoint, Identity, Link, Purpose, bind};
 
     /// Both ends of a link on loopback, the dialler first.
-    async fn link(is_new: bool) -> [(Arc<MediaSocket>, Connection); 2] {
+    async fn link() -> [(Arc<MediaSocket>, Link); 2] {
         let [(ours, dialler, _), (theirs, acceptor, identity)] = [(); 2].map(|()| {
             let ((media, socket), identity) =
                 (MediaSocket::new(bind(([127, 0, 0, 1], 0).into()).unwrap()), Identity::random());
             (media, Endpoint::new(socket, &identity, Purpose::Link).unwrap(), identity)
         });
         let (address, key) = (theirs.socket.local_addr().unwrap(), acceptor.key());
-        let dial = async {
-            if is_new {
-                dialler.dial_link(address, key).await
-            } else {
-                dialler.dial(Purpose::Link, address, key).await
-            }
-        };
+        let dial = dialler.dial_link(address, key);
         let accept =
             async { acceptor.accept_link(acceptor.quic().accept().await.unwrap(), vec![identity]).await };
         let (dialled, accepted) = tokio::join!(dial, accept);
-        [(ours, dialled.unwrap()), (theirs, accepted.unwrap().connection)]
+        [(ours, dialled.unwrap()), (theirs, accepted.unwrap())]
     }
 
     #[tokio::test]
     async fn a_packet_is_sealed_and_is_taken_once_unchanged_and_in_its_own_direction() {
-        let ends = link(true).await;
-        let [(mut sender, mut returned), (mut answerer, mut received)] =
-            ends.each_ref().map(|(socket, link)| {
-                let (packets, received) = tokio::sync::mpsc::unbounded_channel();
-                (socket.open(link, move |packet| packets.send(packet).unwrap()).unwrap(), received)
-            });
+        let ends = link().await;
+        let connections = ends.each_ref().map(|(_, link)| link.connection.clone());
+        let [(mut sender, mut returned), (mut answerer, mut received)] = ends.map(|(socket, link)| {
+            let (packets, received) = tokio::sync::mpsc::unbounded_channel();
+            (socket.open(link.media_keys, move |packet| packets.send(packet).unwrap()).unwrap(), received)
+        });
         let (tap, mut buffer) = (UdpSocket::bind("127.0.0.1:0").await.unwrap(), [0; 100]);
         let destination = std::mem::replace(&mut sender.destination, tap.local_addr().unwrap());
         sender.send(b"first words".into()).unwrap();
@@ -243,13 +282,8 @@ mod tests {
 
         sender.sent = u32::MAX;
         assert_eq!(sender.send(vec![7]), Err(vec![7]));
-        ends[0].1.send_datagram("by QUIC".into()).unwrap();
-        assert_eq!(ends[1].1.read_datagram().await.unwrap(), "by QUIC");
-    }
-
-    #[tokio::test]
-    async fn a_link_of_protocol_1_has_no_channel() {
-        assert!(link(false).await.iter().all(|(socket, link)| socket.open(link, drop).is_none()));
+        connections[0].send_datagram("by QUIC".into()).unwrap();
+        assert_eq!(connections[1].read_datagram().await.unwrap(), "by QUIC");
     }
 
     #[test]

@@ -17,7 +17,7 @@ mod identity;
 mod link;
 pub mod media;
 mod socket;
-pub(crate) mod stream;
+mod stream;
 pub mod tcp;
 #[cfg(test)]
 mod tests;
@@ -25,12 +25,11 @@ mod transport;
 pub mod tunnel;
 mod udp;
 
-pub use crate::compat::{accept_control, open_control};
 pub use acks::ACK_DELAY;
 pub use divert::divert;
 pub use endpoint::{DialError, Endpoint, Purpose};
 pub use identity::{Identity, peer_key};
-pub use link::{AcceptedLink, link_version};
+pub use link::Link;
 pub use socket::{BindError, Socket, bind, canonical, send_failure};
 pub use stream::{Receiver, Sender, StreamError, accept_stream, open_stream};
 pub use transport::{IDLE_TIMEOUT, KEEP_ALIVE, LINK_KEEP_ALIVE};

@@ -1,23 +1,21 @@
 //! The control stream: version negotiation and framing.
 //!
 //! Each side first sends a preamble that no version may change: `turnwise`, then the oldest and the newest
-//! protocol version that it speaks, two bytes each. The newest that both speak is used. Each message then
-//! follows its length in four bytes. All numbers are big-endian.
+//! protocol version that it speaks, two bytes each. If they have none in common, each can so say which of them to
+//! upgrade. Each message then follows its length in four bytes. All numbers are big-endian.
 
 use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
 use bytes::{Buf, BytesMut};
 use quinn::{Connection, ConnectionError, ReadError, RecvStream, SendStream, WriteError};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 
+use crate::DecodeError;
 use crate::limits::MESSAGE_BYTES;
 use crate::message::{CoordinatorMessage, Message, NodeMessage};
-use crate::{DecodeError, Version, decode, encode};
 
-/// The oldest version that this build speaks.
-const OLDEST: u16 = Version::V1.0;
+/// The protocol versions that this build speaks.
+const VERSIONS: RangeInclusive<u16> = 3..=3;
 
 const MAGIC: &[u8] = b"turnwise";
 const LENGTH_BYTES: usize = 4;
@@ -69,44 +67,25 @@ macro_rules! means_closed {
 
 means_closed!(ConnectionError, ReadError, WriteError);
 
-/// Opens a node's end of the stream, and agrees on a version.
+/// Opens a node's end of the stream, if the coordinator speaks its version.
 pub async fn open_stream(
     connection: &Connection,
 ) -> Result<(Sender<NodeMessage>, Receiver<CoordinatorMessage>), StreamError> {
-    open(connection, Version::NEWEST).await
+    let (sender, receiver, theirs) = greet(connection.open_bi().await?, &VERSIONS).await?;
+    check_versions(&VERSIONS, &theirs).map(|()| (sender, receiver))
 }
 
-/// Accepts the coordinator's end of the stream, and agrees on a version. The caller limits the wait.
+/// Accepts the coordinator's end of the stream, if the node speaks its version. The caller limits the wait.
 pub async fn accept_stream(
     connection: &Connection,
 ) -> Result<(Sender<CoordinatorMessage>, Receiver<NodeMessage>), StreamError> {
-    accept(connection, Version::NEWEST).await
-}
-
-pub(crate) async fn open<Out, In>(
-    connection: &Connection,
-    newest: Version,
-) -> Result<(Sender<Out>, Receiver<In>), StreamError> {
-    let ours = OLDEST..=newest.0;
-    let (sender, receiver, theirs) = greet(connection.open_bi().await?, &ours).await?;
-    let version = Version(agree(&ours, &theirs)?);
-    Ok((Sender { version, ..sender }, Receiver { version, ..receiver }))
-}
-
-pub(crate) async fn accept<Out, In>(
-    connection: &Connection,
-    newest: Version,
-) -> Result<(Sender<Out>, Receiver<In>), StreamError> {
-    let ours = OLDEST..=newest.0;
-    let (sender, receiver, theirs) = greet(connection.accept_bi().await?, &ours).await?;
-    match agree(&theirs, &ours).map(Version) {
-        Ok(version) => Ok((Sender { version, ..sender }, Receiver { version, ..receiver })),
-        Err(mismatch) => {
-            // The node needs the preamble to tell its user what is wrong.
-            sender.close().await;
-            Err(mismatch)
-        }
+    let (sender, receiver, theirs) = greet(connection.accept_bi().await?, &VERSIONS).await?;
+    if let Err(mismatch) = check_versions(&theirs, &VERSIONS) {
+        // The node needs the preamble to tell its user what is wrong.
+        sender.close().await;
+        return Err(mismatch);
     }
+    Ok((sender, receiver))
 }
 
 pub(super) async fn greet<Out, In>(
@@ -114,26 +93,22 @@ pub(super) async fn greet<Out, In>(
     ours: &RangeInclusive<u16>,
 ) -> Result<(Sender<Out>, Receiver<In>, RangeInclusive<u16>), StreamError> {
     send.write_all(&[MAGIC, &ours.start().to_be_bytes(), &ours.end().to_be_bytes()].concat()).await?;
-    let mut receiver =
-        Receiver { stream: receive, version: Version::V1, buffer: BytesMut::new(), message: PhantomData };
+    let mut receiver = Receiver { stream: receive, buffer: BytesMut::new(), message: PhantomData };
     receiver.fill(MAGIC.len() + 4).await?;
     if receiver.buffer.split_to(MAGIC.len()) != MAGIC {
         return Err(StreamError::Foreign);
     }
     let theirs = receiver.buffer.get_u16()..=receiver.buffer.get_u16();
-    Ok((Sender { stream: send, version: Version::V1, message: PhantomData }, receiver, theirs))
+    Ok((Sender { stream: send, message: PhantomData }, receiver, theirs))
 }
 
-pub(super) fn agree(
-    node: &RangeInclusive<u16>,
-    coordinator: &RangeInclusive<u16>,
-) -> Result<u16, StreamError> {
+fn check_versions(node: &RangeInclusive<u16>, coordinator: &RangeInclusive<u16>) -> Result<(), StreamError> {
     if node.end() < coordinator.start() {
         Err(StreamError::OldNode { node: *node.end(), needed: *coordinator.start() })
     } else if coordinator.end() < node.start() {
         Err(StreamError::OldCoordinator { coordinator: *coordinator.end(), needed: *node.start() })
     } else {
-        Ok(*node.end().min(coordinator.end()))
+        Ok(())
     }
 }
 
@@ -141,44 +116,20 @@ pub(super) fn agree(
 #[derive(Debug)]
 pub struct Sender<T> {
     stream: SendStream,
-    version: Version,
     message: PhantomData<fn(T)>,
 }
 
-impl<T: Message> Sender<T> {
-    /// Sends a message, unless the stream's version lacks it. Waits only while the other side does not read.
-    /// Not cancel-safe.
-    pub async fn write(&mut self, message: &T) -> Result<(), StreamError> {
-        match message.encode(self.version) {
-            Some(body) => self.write_frame(&body).await,
-            None => Ok(()),
-        }
-    }
-}
-
-impl<T: Serialize> Sender<T> {
-    /// Like [`write`](Self::write), for a stream that was opened for protocol 1 alone.
-    pub async fn send(&mut self, message: &T) -> Result<(), StreamError> {
-        self.write_frame(&encode(message)).await
-    }
-
-    /// The released name of [`close`](Self::close).
-    pub async fn finish(self) {
-        self.close().await;
-    }
-}
-
 impl<T> Sender<T> {
-    /// The version that the two ends agreed on.
-    pub fn version(&self) -> Version {
-        self.version
-    }
-
-    async fn write_frame(&mut self, body: &[u8]) -> Result<(), StreamError> {
+    /// Sends a message. Waits only while the other side does not read. Not cancel-safe.
+    pub async fn write(&mut self, message: &T) -> Result<(), StreamError>
+    where
+        T: Message,
+    {
+        let body = message.encode();
         if body.len() > MESSAGE_BYTES {
             return Err(StreamError::TooLong(body.len()));
         }
-        Ok(self.stream.write_all(&[&(body.len() as u32).to_be_bytes(), body].concat()).await?)
+        Ok(self.stream.write_all(&[&(body.len() as u32).to_be_bytes()[..], &body].concat()).await?)
     }
 
     /// Ends the stream, and waits until the other side has all of it or is gone. Closing the connection
@@ -194,7 +145,6 @@ impl<T> Sender<T> {
 #[derive(Debug)]
 pub struct Receiver<T> {
     stream: RecvStream,
-    version: Version,
     buffer: BytesMut,
     message: PhantomData<fn() -> T>,
 }
@@ -205,25 +155,13 @@ impl<T> Receiver<T> {
     where
         T: Message,
     {
-        Ok(T::decode(&self.read_frame().await?, self.version)?)
-    }
-
-    /// Like [`read`](Self::read), for a stream that was opened for protocol 1 alone.
-    pub async fn receive(&mut self) -> Result<T, StreamError>
-    where
-        T: DeserializeOwned,
-    {
-        Ok(decode(&self.read_frame().await?)?)
-    }
-
-    async fn read_frame(&mut self) -> Result<BytesMut, StreamError> {
         self.fill(LENGTH_BYTES).await?;
         let length = (&self.buffer[..]).get_u32() as usize;
         if length > MESSAGE_BYTES {
             return Err(StreamError::TooLong(length));
         }
         self.fill(LENGTH_BYTES + length).await?;
-        Ok(self.buffer.split_to(LENGTH_BYTES + length).split_off(LENGTH_BYTES))
+        Ok(T::decode(&self.buffer.split_to(LENGTH_BYTES + length)[LENGTH_BYTES..])?)
     }
 
     async fn fill(&mut self, bytes: usize) -> Result<(), StreamError> {

@@ -6,11 +6,11 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use quinn::{Connection, ConnectionError};
 
-use super::stream::{agree, greet};
+use super::stream::greet;
 use super::*;
 use crate::NodeId;
-use crate::control::{ToCoordinator, ToNode};
 use crate::limits::PACKET_BYTES;
+use crate::message::{CoordinatorMessage, NodeMessage};
 
 fn endpoint(identity: &Identity, accepts: Purpose) -> Endpoint {
     Endpoint::new(bind(([127, 0, 0, 1], 0).into()).unwrap(), identity, accepts).unwrap()
@@ -28,9 +28,13 @@ async fn meet(
     expected: &Identity,
 ) -> (Result<Connection, DialError>, Result<Connection, ConnectionError>) {
     let dialler = endpoint(dialler, Purpose::Link);
-    tokio::join!(dialler.dial(purpose, address(acceptor), expected.public()), async {
-        acceptor.quic().accept().await.unwrap().await
-    })
+    let dial = async {
+        match purpose {
+            Purpose::Control => dialler.dial_coordinator(address(acceptor), expected.public()).await,
+            Purpose::Link => Ok(dialler.dial_link(address(acceptor), expected.public()).await?.connection),
+        }
+    };
+    tokio::join!(dial, async { acceptor.quic().accept().await.unwrap().await })
 }
 
 /// The node's end and the coordinator's.
@@ -97,7 +101,7 @@ fn an_endpoint_that_restarts_with_its_key_resets_the_connections_that_it_had() {
     });
     survivor.block_on(async {
         let node = endpoint(&Identity::random(), Purpose::Link);
-        let connection = node.dial(Purpose::Control, place, host.public()).await.unwrap();
+        let connection = node.dial_coordinator(place, host.public()).await.unwrap();
         connection.read_datagram().await.unwrap();
         drop(kill);
         life.join().unwrap();
@@ -136,30 +140,30 @@ async fn a_port_in_use_is_named() {
 #[tokio::test]
 async fn messages_cross_in_order_and_the_end_is_seen() {
     let (node, coordinator) = control_connection().await;
-    let (opened, accepted) = tokio::join!(open_control(&node), accept_control(&coordinator));
+    let (opened, accepted) = tokio::join!(open_stream(&node), accept_stream(&coordinator));
     let ((mut up, mut inbox), (mut down, mut reports)) = (opened.unwrap(), accepted.unwrap());
     for number in [1, 2] {
-        down.send(&ToNode::Left(NodeId::new(number))).await.unwrap();
+        down.write(&CoordinatorMessage::Left(NodeId::new(number))).await.unwrap();
     }
     for number in [1, 2] {
-        assert_eq!(inbox.receive().await.unwrap(), ToNode::Left(NodeId::new(number)));
+        assert_eq!(inbox.read().await.unwrap(), CoordinatorMessage::Left(NodeId::new(number)));
     }
-    up.send(&ToCoordinator::Bye).await.unwrap();
-    up.finish().await;
-    assert_eq!(reports.receive().await.unwrap(), ToCoordinator::Bye);
-    assert!(matches!(reports.receive().await, Err(StreamError::Closed)));
+    up.write(&NodeMessage::Bye).await.unwrap();
+    up.close().await;
+    assert_eq!(reports.read().await.unwrap(), NodeMessage::Bye);
+    assert!(matches!(reports.read().await, Err(StreamError::Closed)));
 }
 
 #[tokio::test]
 async fn a_cancelled_read_loses_nothing_and_a_huge_length_is_refused_unread() {
     let (node, coordinator) = control_connection().await;
     let (mut raw, _preamble) = node.open_bi().await.unwrap();
-    raw.write_all(b"turnwise\0\x01\0\x01\0\0").await.unwrap();
-    let (_down, mut inbox) = accept_control(&coordinator).await.unwrap();
-    assert!(tokio::time::timeout(Duration::from_millis(20), inbox.receive()).await.is_err());
-    raw.write_all(b"\0\x01\x02\xff\xff\xff\xff").await.unwrap();
-    assert_eq!(inbox.receive().await.unwrap(), ToCoordinator::Bye);
-    assert!(matches!(inbox.receive().await, Err(StreamError::TooLong(0xffff_ffff))));
+    raw.write_all(b"turnwise\0\x03\0\x03\0\0").await.unwrap();
+    let (_down, mut inbox) = accept_stream(&coordinator).await.unwrap();
+    assert!(tokio::time::timeout(Duration::from_millis(20), inbox.read()).await.is_err());
+    raw.write_all(b"\0\x04\x63Bye\xff\xff\xff\xff").await.unwrap();
+    assert_eq!(inbox.read().await.unwrap(), NodeMessage::Bye);
+    assert!(matches!(inbox.read().await, Err(StreamError::TooLong(0xffff_ffff))));
 }
 
 #[test]
@@ -167,7 +171,7 @@ fn a_stream_in_any_pieces_gives_the_messages_before_its_damage_and_then_ends() {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let config = ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), ..Default::default() };
     proptest!(config, |(good in 0..5usize, noise in vec(prop_oneof![0..4u8, any::<u8>()], 0..12), piece in 1..9usize)| {
-        let bytes = [&b"turnwise\0\x01\0\x01"[..], &b"\0\0\0\x01\x02".repeat(good), &noise].concat();
+        let bytes = [&b"turnwise\0\x03\0\x03"[..], &b"\0\0\0\x04\x63Bye".repeat(good), &noise].concat();
         let messages = runtime.block_on(async {
             let (node, coordinator) = control_connection().await;
             let (mut raw, _preamble) = node.open_bi().await.unwrap();
@@ -177,36 +181,42 @@ fn a_stream_in_any_pieces_gives_the_messages_before_its_damage_and_then_ends() {
                     tokio::task::yield_now().await;
                 }
             });
-            let ((_down, mut inbox), mut messages) = (accept_control(&coordinator).await.unwrap(), Vec::new());
-            while let Ok(message) = inbox.receive().await {
+            let ((_down, mut inbox), mut messages) = (accept_stream(&coordinator).await.unwrap(), Vec::new());
+            while let Ok(message) = inbox.read().await {
                 messages.push(message);
             }
             messages
         });
-        prop_assert!(messages.starts_with(&vec![ToCoordinator::Bye; good]));
+        prop_assert!(messages.starts_with(&vec![NodeMessage::Bye; good]));
         prop_assert!(messages.len() <= good + noise.len() / 5);
     });
 }
 
 #[tokio::test]
-async fn a_node_from_the_future_learns_what_the_coordinator_speaks() {
-    let (node, coordinator) = control_connection().await;
-    let (greeted, refusal) = tokio::join!(
-        async { greet::<ToCoordinator, ToNode>(node.open_bi().await.unwrap(), &(900..=901)).await },
-        async move { accept_control(&coordinator).await.unwrap_err() },
-    );
-    assert_eq!(greeted.unwrap().2, 1..=1);
-    assert!(refusal.to_string().ends_with("upgrade the coordinator"), "{refusal}");
+async fn a_coordinator_names_the_side_to_upgrade_and_lets_the_node_learn_what_it_speaks() {
+    for (versions, advice) in [(1..=2, "upgrade the node"), (900..=901, "upgrade the coordinator")] {
+        let (node, coordinator) = control_connection().await;
+        let (greeted, refusal) = tokio::join!(
+            async { greet::<(), ()>(node.open_bi().await.unwrap(), &versions).await },
+            async move { accept_stream(&coordinator).await.unwrap_err() },
+        );
+        assert_eq!(greeted.unwrap().2, 3..=3);
+        assert!(refusal.to_string().ends_with(advice), "{refusal}");
+    }
 }
 
-#[test]
-fn versions_agree_on_the_newest_in_common_or_name_the_side_to_upgrade() {
-    assert_eq!(agree(&(1..=3), &(2..=5)).unwrap(), 3);
-    assert!(matches!(agree(&(1..=1), &(2..=5)), Err(StreamError::OldNode { node: 1, needed: 2 })));
-    assert!(matches!(
-        agree(&(6..=7), &(2..=5)),
-        Err(StreamError::OldCoordinator { coordinator: 5, needed: 6 })
-    ));
+#[tokio::test]
+async fn a_node_names_the_side_to_upgrade_unless_they_have_a_version_in_common() {
+    for (versions, advice) in
+        [(1..=2, "upgrade the coordinator"), (900..=901, "upgrade the node"), (2..=5, "none")]
+    {
+        let (node, coordinator) = control_connection().await;
+        let (opened, _greeted) = tokio::join!(open_stream(&node), async {
+            greet::<(), ()>(coordinator.accept_bi().await.unwrap(), &versions).await
+        });
+        let outcome = opened.map_or_else(|refusal| refusal.to_string(), |_| "none".into());
+        assert!(outcome.ends_with(advice), "{outcome}");
+    }
 }
 
 #[tokio::test]

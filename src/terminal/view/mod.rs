@@ -96,9 +96,7 @@ impl View<'_> {
             _ => " no coordinator ",
         };
         let over_tcp = !lost && self.status.transport == Transport::Tcp;
-        let unsealed = self.status.privacy.as_ref().is_some_and(|privacy| !privacy.outsiders.is_empty());
         let badges = [
-            unsealed.then(|| " NOT END TO END ".yellow().reversed()),
             self.status.meeting.locked.then(|| " LOCKED ".reversed()),
             over_tcp.then(|| " TCP: UDP is blocked ".yellow()),
             lost.then(|| loss.yellow().reversed()),
@@ -110,7 +108,7 @@ impl View<'_> {
     fn safety_code(&self, width: u16) -> Line<'_> {
         let Some(privacy) = &self.status.privacy else { return Line::default() };
         let label = match width {
-            64.. if privacy.outsiders.is_empty() => "end to end · safety code ",
+            64.. => "end to end · safety code ",
             54.. => "safety code ",
             _ => "",
         };

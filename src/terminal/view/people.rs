@@ -54,7 +54,7 @@ pub(super) fn render(view: &View, area: Rect, with_headings: bool, buffer: &mut 
         name_width,
     )]);
     let others = controls::people(&status.peers).enumerate().map(|(index, peer)| {
-        let presence = status.details.get(&peer.id).map(|details| details.presence).unwrap_or_default();
+        let presence = peer.presence;
         let state = match status.meeting.muted.contains(&peer.id) {
             true => Some(" muted".red()),
             false if presence.deafened => Some(" deafened".dim()),
@@ -139,8 +139,8 @@ fn route(peer: &PeerStatus, status: &Snapshot) -> Option<Span<'static>> {
             shortened(format!("via {}", hop.profile.name), COLUMNS[0].width.into()).into()
         }
         Some(hop) if hop.link?.inbound.tunnelled => {
-            let ends = [Some(status.transport), status.details.get(&hop.id).map(|details| details.transport)];
-            if ends.contains(&Some(Transport::Tcp)) { "over TCP" } else { "via coordinator" }.into()
+            let ends = [status.transport, hop.transport];
+            if ends.contains(&Transport::Tcp) { "over TCP" } else { "via coordinator" }.into()
         }
         Some(_) => "direct".into(),
     })

@@ -1,4 +1,4 @@
-use node::{Advice, Status};
+use node::{Advice, Snapshot};
 use node::{Heard, PeerStatus};
 use proto::NodeId;
 use ratatui::backend::TestBackend;
@@ -8,7 +8,7 @@ use tracing::Level;
 use super::*;
 use crate::terminal::example_peer as peer;
 
-fn meeting() -> Status {
+fn meeting() -> Snapshot {
     let heard = |mos, delay| Some(Heard { mos, delay: proto::Span::ms(delay), ..Heard::default() });
     let mut peers = vec![
         PeerStatus { speaking: true, heard: heard(4.21, 131), ..peer(1, "lima", (92, 4, 0.2)) },
@@ -24,12 +24,18 @@ fn meeting() -> Status {
     ];
     peers[1].profile.relay = true;
     peers[2].profile.recording = true;
-    Status { room: "standup".parse().ok(), coordinated: true, level_db: -30.0, peers, ..Status::default() }
+    Snapshot {
+        room: "standup".parse().ok(),
+        coordinated: true,
+        level_db: -30.0,
+        peers,
+        ..Snapshot::default()
+    }
 }
 
 /// The screen after these keys.
-fn screen(status: impl Into<Snapshot>, keys: &str, (width, height): (u16, u16)) -> String {
-    let (mut status, mut controls) = (status.into(), Controls::default());
+fn screen(status: Snapshot, keys: &str, (width, height): (u16, u16)) -> String {
+    let (mut status, mut controls) = (status, Controls::default());
     for key in keys.chars() {
         controls.handle(std::time::Instant::now(), &Event::Key(KeyCode::Char(key).into()), &mut status);
     }
@@ -92,7 +98,7 @@ fn every_size_of_window_can_be_drawn_and_shows_the_state_of_the_microphone() {
 #[test]
 fn a_full_room_scrolls_to_the_chosen_person() {
     let peers = (1..100).map(|id| peer(id, &format!("site-{id}"), (30, 2, 0.0))).collect();
-    let screen = screen(Status { peers, ..meeting() }, &"j".repeat(70), (80, 24));
+    let screen = screen(Snapshot { peers, ..meeting() }, &"j".repeat(70), (80, 24));
     assert_shows(&screen, &["100 people", "› ○ site-71", "All links are good"]);
 }
 
@@ -105,8 +111,8 @@ fn a_long_name_cannot_hide_that_its_owner_records() {
 
 #[test]
 fn a_lost_coordinator_is_shown_but_not_before_the_first_welcome() {
-    assert_shows(&screen(Status { coordinated: false, ..meeting() }, "", (80, 24)), &["coordinator lost"]);
-    let joining = screen(Status::default(), "", (80, 24));
+    assert_shows(&screen(Snapshot { coordinated: false, ..meeting() }, "", (80, 24)), &["coordinator lost"]);
+    let joining = screen(Snapshot::default(), "", (80, 24));
     assert_shows(&joining, &["joining…", "Only you so far", "quiet"]);
     assert!(!joining.contains("coordinator"));
 }
@@ -114,14 +120,14 @@ fn a_lost_coordinator_is_shown_but_not_before_the_first_welcome() {
 #[test]
 fn your_own_bad_link_is_marked_on_you_and_on_nobody_else() {
     let peers = vec![peer(1, "lima", (90, 4, 6.0)), peer(2, "pune", (90, 4, 8.0))];
-    let screen = screen(Status { peers, ..meeting() }, "", (80, 24));
+    let screen = screen(Snapshot { peers, ..meeting() }, "", (80, 24));
     assert_shows(&screen, &["oslo (you) ▲", "▲ Your link is the bad one: 6.0% loss"]);
     assert_eq!(screen.matches('▲').count(), 2);
 }
 
 #[test]
 fn a_host_sees_the_hands_in_order_and_every_key_of_the_menu_in_eighty_columns() {
-    let mut status = Snapshot::from(meeting());
+    let mut status = meeting();
     let applicant = proto::meeting::Applicant::new(proto::meeting::Ticket(1), "quito");
     (status.id, status.meeting.hosts) = (Some(NodeId::new(9)), vec![NodeId::new(9)]);
     (status.meeting.hands, status.meeting.waiting) =

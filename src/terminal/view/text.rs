@@ -60,8 +60,13 @@ impl View<'_> {
             }
             Mode::Chat => {
                 let tails = prompt.draft.char_indices().map(|(at, _)| Span::raw(&prompt.draft[at..]));
-                let tail = tails.rev().take_while(|tail| tail.width() + 4 <= width.into()).last();
-                Line::from_iter([" › ".bold().cyan(), tail.unwrap_or_default(), " ".reversed()])
+                let excess = match prompt.excess_bytes() {
+                    0 => Span::default(),
+                    bytes => format!(" {bytes} bytes too long").yellow(),
+                };
+                let tail =
+                    tails.rev().take_while(|tail| tail.width() + excess.width() + 4 <= width.into()).last();
+                Line::from_iter([" › ".bold().cyan(), tail.unwrap_or_default(), " ".reversed(), excess])
             }
         }
     }

@@ -28,13 +28,21 @@ fn a_token_with_any_bit_changed_is_refused() {
 }
 
 #[test]
-fn a_pass_outlives_the_invite_but_only_for_its_own_key() {
-    let (mut bench, token) = (Bench::new(), secret().token(&name("main"), Some(WALL + Span::secs(60))));
-    let pass = bench.knock(1, hello("oslo", token.clone())).unwrap().welcome.pass;
-    bench.wait(Span::secs(60));
-    assert_eq!(bench.knock(2, hello("lima", token)).err(), Some(Refusal::Expired));
-    assert_eq!(bench.knock(2, hello("lima", pass.clone())).err(), Some(Refusal::Invalid));
-    assert!(bench.knock(1, hello("oslo", pass)).is_ok());
+fn a_participant_without_a_sealing_key_is_refused_even_by_the_lobby_and_a_relay_is_listed_with_none() {
+    let mut bench = Bench::new();
+    let oslo = bench.join(1, "oslo");
+    bench.forget();
+    for role in [Role::Participant, Role::Host, Role::Lobby] {
+        let keyless =
+            Hello { sealing_key: None, ..hello("lima", secret().token_for(role, &name("main"), None, 0)) };
+        assert_eq!(bench.knock(2, keyless).err(), Some(Refusal::CannotSeal));
+    }
+    let mut relay = hello("frankfurt", invite("main"));
+    relay.profile.relay = true;
+    bench.knock(3, relay).unwrap();
+    assert!(
+        matches!(&bench.news(&oslo)[..], [CoordinatorMessage::Joined(relay)] if relay.sealing_key.is_none())
+    );
 }
 
 #[test]
@@ -65,10 +73,10 @@ fn a_connection_must_begin_with_one_hello_and_soon() {
     let mut bench = Bench::new();
     let (mute, rude, twice) = (bench.connect(1), bench.connect(2), bench.join(3, "oslo").connection);
     bench.forget();
-    bench.say(rude, ToCoordinator::Report(Report::default()));
-    bench.say(twice, ToCoordinator::Hello(hello("lima", invite("main"))));
+    bench.say(rude, NodeMessage::Report(Report::default()));
+    bench.say(twice, NodeMessage::Hello(hello("lima", invite("main"))));
     for connection in [rude, twice] {
-        assert_eq!(bench.peek(connection), [ToNode::Refused(Refusal::Misbehaved)]);
+        assert_eq!(bench.told(connection), [CoordinatorMessage::Refused(Refusal::Misbehaved)]);
     }
     assert!(!bench.is_closed(mute));
     bench.wait(HELLO_TIMEOUT);
@@ -86,8 +94,10 @@ fn a_name_is_held_until_its_node_has_been_silent_for_three_seconds() {
     bench.forget();
     let restarted = bench.join(3, "oslo");
     assert!(bench.is_closed(oslo.connection));
-    assert!(matches!(&bench.news(&lima)[..], [ToNode::Left(old), ToNode::Joined(new)]
-        if *old == oslo.id && new.id == restarted.id));
+    assert!(
+        matches!(&bench.news(&lima)[..], [CoordinatorMessage::Left(old), CoordinatorMessage::Joined(new)]
+        if *old == oslo.id && new.id == restarted.id)
+    );
 }
 
 #[test]
@@ -100,7 +110,7 @@ fn a_key_that_comes_again_replaces_its_session_and_leaves_no_ghost() {
 
     assert_eq!((after.id, after.welcome.roster.len()), (before.id, 2));
     assert!(bench.is_closed(before.connection));
-    assert!(matches!(&bench.news(&lima)[..], [ToNode::Joined(oslo)] if oslo.address.port() == 3));
+    assert!(matches!(&bench.news(&lima)[..], [CoordinatorMessage::Joined(oslo)] if oslo.address.port() == 3));
 }
 
 #[test]
@@ -118,7 +128,9 @@ fn after_a_restart_nodes_keep_their_ids_whoever_comes_first() {
 #[test]
 fn the_format_of_tokens_is_pinned() {
     let token = secret().token(&name("main"), Some(WALL));
-    let pass = Bench::new().knock(1, hello("oslo", invite("main"))).unwrap().welcome.pass;
+    let grant = secret().check(&invite("main"), key(1), WALL, &BTreeSet::new()).unwrap();
+    let pass = secret()
+        .pass(&crate::token::Grant { ends: Some(WALL + Span::secs(365 * 24 * 3600)), ..grant }, key(1));
     let [token, pass] = [token, pass].map(|token| data_encoding::HEXLOWER.encode(&token.0));
     assert_eq!(
         token,
@@ -145,7 +157,9 @@ fn a_node_that_restarts_under_its_key_is_in_at_once_and_the_others_start_afresh_
     let (oslo, lima) = (bench.join(1, "oslo"), bench.join(2, "lima"));
     bench.forget();
     bench.join(2, "lima");
-    assert!(matches!(bench.news(&oslo)[..], [ToNode::Left(id), ToNode::Joined(_)] if id == lima.id));
+    assert!(
+        matches!(bench.news(&oslo)[..], [CoordinatorMessage::Left(id), CoordinatorMessage::Joined(_)] if id == lima.id)
+    );
 }
 
 proptest! {

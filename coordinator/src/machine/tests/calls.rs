@@ -3,8 +3,8 @@ use proto::control::Digest;
 use super::*;
 
 fn digests(bench: &mut Bench, guest: &Guest) -> Vec<Digest> {
-    let digests = bench.peek(guest.connection).into_iter().filter_map(|message| match message {
-        ToNode::Digest(digest) => Some(digest),
+    let digests = bench.told(guest.connection).into_iter().filter_map(|message| match message {
+        CoordinatorMessage::Digest(digest) => Some(digest),
         _ => None,
     });
     digests.collect()
@@ -22,11 +22,12 @@ fn everybody_hears_of_a_newcomer_before_a_plan_names_it() {
     let lima = bench.join(2, "lima");
     bench.wait(Span::secs(1));
 
-    let messages = bench.peek(oslo.connection);
-    let joined =
-        messages.iter().position(|message| matches!(message, ToNode::Joined(new) if new.id == lima.id));
+    let messages = bench.told(oslo.connection);
+    let joined = messages
+        .iter()
+        .position(|message| matches!(message, CoordinatorMessage::Joined(new) if new.id == lima.id));
     let planned = messages.iter().position(
-        |message| matches!(message, ToNode::Routes(routes) if routes.neighbours.contains(&lima.id)),
+        |message| matches!(message, CoordinatorMessage::Routes(routes) if routes.neighbours.contains(&lima.id)),
     );
     assert!(joined.unwrap() < planned.unwrap());
     assert_eq!(lima.welcome.roster.len(), 2);
@@ -39,16 +40,19 @@ fn a_goodbye_is_leaving_but_silence_and_a_lost_connection_are_vanishing() {
     let [oslo, lima, pune, kyiv] =
         [(1, "oslo"), (2, "lima"), (3, "pune"), (4, "kyiv")].map(|(n, who)| bench.join(n, who));
     bench.forget();
-    bench.say(lima.connection, ToCoordinator::Bye);
+    bench.say(lima.connection, NodeMessage::Bye);
     bench.coordinator.handle_disconnected(bench.now, pune.connection);
     bench.wait(Span::ms(5900));
     bench.report(&oslo, Report::default());
-    assert_eq!(bench.news(&oslo), [ToNode::Left(lima.id), ToNode::Vanished(pune.id)]);
+    assert_eq!(bench.news(&oslo), [CoordinatorMessage::Left(lima.id), CoordinatorMessage::Vanished(pune.id)]);
 
     bench.wait(Span::ms(100));
     let news = bench.news(&oslo);
-    assert!(news.contains(&ToNode::Vanished(kyiv.id)));
-    assert!(news.contains(&ToNode::Left(pune.id)), "nobody has a link to pune, so it must not stay unseen");
+    assert!(news.contains(&CoordinatorMessage::Vanished(kyiv.id)));
+    assert!(
+        news.contains(&CoordinatorMessage::Left(pune.id)),
+        "nobody has a link to pune, so it must not stay unseen"
+    );
     assert!(bench.is_closed(kyiv.connection));
 }
 
@@ -59,9 +63,9 @@ fn the_others_learn_a_new_address() {
     bench.forget();
     let moved = ([198, 51, 100, 1], 9).into();
     for _ in 0..2 {
-        bench.coordinator.handle_peer(bench.now, oslo.connection, Peer::new(key(1), moved, Version::V2));
+        bench.coordinator.handle_peer(bench.now, oslo.connection, Peer::new(key(1), moved));
     }
-    assert!(matches!(&bench.news(&lima)[..], [ToNode::Joined(oslo)] if oslo.address == moved));
+    assert!(matches!(&bench.news(&lima)[..], [CoordinatorMessage::Joined(oslo)] if oslo.address == moved));
 }
 
 #[test]
@@ -120,7 +124,7 @@ fn random_comings_and_goings_leave_nothing_behind() {
         let recent = guests.len().saturating_sub(8)..guests.len();
         let (guest, other) = (&guests[random.usize(recent.clone())], &guests[random.usize(recent)]);
         match random.u8(..8) {
-            0 => bench.say(guest.connection, ToCoordinator::Bye),
+            0 => bench.say(guest.connection, NodeMessage::Bye),
             1 => bench.coordinator.handle_disconnected(bench.now, guest.connection),
             2 => bench.wait(Span::ms(random.i64(0..4000))),
             _ => bench.report(guest, links_to(&[other])),

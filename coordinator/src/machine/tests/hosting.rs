@@ -28,12 +28,14 @@ impl Bench {
     }
 
     fn is_dismissed(&mut self, connection: Connection, why: Dismissal) -> bool {
-        self.told(connection).contains(&CoordinatorMessage::Dismissed(why)) && self.is_closed(connection)
+        self.told(connection).contains(&CoordinatorMessage::Refused(Refusal::ByHost(why)))
+            && self.is_closed(connection)
     }
 
-    /// A coordinator that has only what this one would have stored.
-    fn restarted(&self) -> Self {
+    /// A coordinator that starts now, with only what this one would have stored.
+    pub(super) fn restarted(&self) -> Self {
         let mut bench = Self::new();
+        bench.wait(self.now - bench.now);
         for (room, policy) in self.coordinator.policies.all() {
             bench.coordinator.adopt(
                 bench.now,
@@ -73,8 +75,8 @@ fn nobody_but_a_host_can_do_any_of_a_hosts_things() {
     bench.forget();
     for action in actions.into_iter().chain([Deny(waiting)]) {
         bench.act(&lima, action);
-        let stranger = bench.introduce(9, SealingKey([9; 32]));
-        bench.coordinator.handle_node_message(bench.now, stranger, NodeMessage::Host(action));
+        let stranger = bench.connect(9);
+        bench.coordinator.handle_message(bench.now, stranger, NodeMessage::Host(action));
         assert_eq!(bench.outputs(), [], "{action:?}");
     }
     assert_eq!(bench.coordinator.meeting(&name("main")), Some(before));
@@ -114,7 +116,7 @@ fn the_lobby_gets_no_roster_key_chat_or_speech_until_a_host_lets_it_in() {
     assert!(bench.knock(3, hello("pune", pune.welcome.pass.clone())).is_ok());
     bench.act(&oslo, HostAction::End);
     let again = bench.connect(3);
-    bench.say(again, ToCoordinator::Hello(hello("pune", pune.welcome.pass)));
+    bench.say(again, NodeMessage::Hello(hello("pune", pune.welcome.pass)));
     assert_eq!(bench.told(again), [CoordinatorMessage::Waiting]);
 }
 
@@ -123,13 +125,13 @@ fn one_who_waits_can_be_refused_and_is_put_out_for_saying_anything() {
     let (mut bench, oslo, _) = Bench::hosted();
     let [refused, pushy] = [3, 4].map(|number| bench.join_as(number, "pune", Role::Lobby).err().unwrap());
     let waiting = bench.meeting(&oslo).waiting;
-    bench.coordinator.handle_node_message(
+    bench.coordinator.handle_message(
         bench.now,
         pushy,
         NodeMessage::Host(HostAction::Admit(waiting[1].ticket)),
     );
     bench.act(&oslo, HostAction::Deny(waiting[0].ticket));
-    assert_eq!(bench.peek(pushy), [ToNode::Refused(Refusal::Misbehaved)]);
+    assert_eq!(bench.told(pushy), [CoordinatorMessage::Refused(Refusal::Misbehaved)]);
     assert!(bench.is_dismissed(refused, Dismissal::Denied) && bench.meeting(&oslo).waiting.is_empty());
 }
 
@@ -139,13 +141,12 @@ fn a_lock_keeps_out_all_but_members_and_hosts_until_the_room_empties() {
     bench.act(&oslo, HostAction::Lock);
     let locked_out = bench.join_as(3, "pune", Role::Participant).err().unwrap();
     assert!(bench.is_dismissed(locked_out, Dismissal::Locked));
-    assert_eq!(bench.knock(4, hello("old", invite("main"))).err(), Some(Refusal::RoomClosed));
-    bench.say(lima.connection, ToCoordinator::Bye);
+    bench.say(lima.connection, NodeMessage::Bye);
     let back = [
         bench.join_as(2, "lima", Role::Participant).unwrap(),
         bench.join_as(5, "quito", Role::Host).unwrap(),
     ];
-    back.iter().chain([&oslo]).for_each(|guest| bench.say(guest.connection, ToCoordinator::Bye));
+    back.iter().chain([&oslo]).for_each(|guest| bench.say(guest.connection, NodeMessage::Bye));
     assert!(
         bench.coordinator.policies.all().is_empty() && bench.join_as(3, "pune", Role::Participant).is_ok()
     );
@@ -158,7 +159,7 @@ fn a_relay_keeps_no_meeting_going() {
     relay.profile.relay = true;
     bench.knock(7, relay).unwrap();
     bench.act(&oslo, HostAction::Lock);
-    [oslo, lima].iter().for_each(|guest| bench.say(guest.connection, ToCoordinator::Bye));
+    [oslo, lima].iter().for_each(|guest| bench.say(guest.connection, NodeMessage::Bye));
     assert!(bench.join_as(3, "pune", Role::Participant).is_ok());
 }
 
@@ -179,7 +180,7 @@ fn neither_an_outage_nor_the_goodbye_of_the_first_one_back_lifts_a_mute() {
     for _ in 0..2 {
         let lima = bench.join_as(2, "lima", Role::Participant).unwrap();
         assert_eq!(bench.meeting(&lima).muted, [lima.id]);
-        bench.say(lima.connection, ToCoordinator::Bye);
+        bench.say(lima.connection, NodeMessage::Bye);
     }
 }
 
@@ -208,26 +209,13 @@ fn a_meeting_outlasts_a_restart_if_a_member_comes_back_and_not_otherwise() {
 }
 
 #[test]
-fn muting_everybody_spares_hosts_binds_newcomers_and_takes_the_muted_out_of_the_plan() {
+fn muting_everybody_spares_hosts_and_binds_newcomers() {
     let (mut bench, oslo, lima) = Bench::hosted();
     bench.act(&oslo, HostAction::MuteAll);
-    let old = bench.join(3, "old");
-    assert_eq!(BTreeSet::from_iter(bench.meeting(&oslo).muted), [lima.id, old.id].into());
-    for _ in 0..5 {
-        [&oslo, &lima, &old]
-            .into_iter()
-            .for_each(|guest| bench.report(guest, links_to(&[&oslo, &lima, &old])));
-        bench.wait(Span::secs(1));
-    }
-    let targets = |bench: &mut Bench| {
-        bench.peek(old.connection).into_iter().rev().find_map(|message| match message {
-            ToNode::Routes(routes) => Some(routes.speakers[&old.id].to.len()),
-            _ => None,
-        })
-    };
-    assert_eq!(targets(&mut bench), Some(0));
-    bench.act(&oslo, HostAction::Unmute(old.id));
-    assert_eq!((targets(&mut bench), bench.meeting(&lima).muted), (Some(2), vec![lima.id]));
+    let pune = bench.join(3, "pune");
+    assert_eq!(BTreeSet::from_iter(bench.meeting(&oslo).muted), [lima.id, pune.id].into());
+    bench.act(&oslo, HostAction::Unmute(pune.id));
+    assert_eq!(bench.meeting(&lima).muted, [lima.id]);
 }
 
 #[test]
@@ -235,7 +223,7 @@ fn a_host_can_undo_a_hosts_removal_and_not_an_operators() {
     let (mut bench, oslo, lima) = Bench::hosted();
     let pune = bench.join_as(3, "pune", Role::Participant).unwrap();
     bench.act(&oslo, HostAction::Remove(lima.id));
-    bench.coordinator.remove(bench.now, &name("main"), pune.id);
+    bench.coordinator.remove(bench.now, &name("main"), pune.id, Refusal::Removed);
     bench.act(&oslo, HostAction::Lock);
     assert!(
         bench.is_dismissed(lima.connection, Dismissal::Removed)
@@ -257,7 +245,7 @@ fn the_operator_is_told_of_each_opening_join_leave_and_closing_once() {
     let (oslo, lima) = (bench.join(1, "oslo"), bench.join(2, "lima"));
     bench.coordinator.handle_disconnected(bench.now, lima.connection);
     let lima = bench.knock(2, Hello { former: Some(lima.id), ..hello("lima", lima.welcome.pass) }).unwrap();
-    bench.say(oslo.connection, ToCoordinator::Bye);
+    bench.say(oslo.connection, NodeMessage::Bye);
     bench.coordinator.handle_disconnected(bench.now, lima.connection);
     bench.wait(Span::secs(60));
     let notices = bench.outputs().iter().filter_map(|output| match output {

@@ -1,4 +1,5 @@
-use proto::limits::{ADDRESSES, PACKET_BYTES, ROOM_SIZE, SILENCES};
+use proto::limits::{ADDRESSES, MESSAGE_BYTES, NAME_CHARACTERS, PACKET_BYTES, ROOM_SIZE, SILENCES};
+use proto::message::Message;
 
 use super::*;
 
@@ -24,11 +25,26 @@ fn a_full_room_takes_back_its_own_but_nobody_new() {
 }
 
 #[test]
+fn the_roster_of_a_full_room_with_the_longest_names_fits_a_message() {
+    let (mut bench, addresses) =
+        (Bench::new(), vec!["[2001:db8:ffff:ffff:ffff:ffff:ffff:ffff]:65535".parse().unwrap(); ADDRESSES]);
+    let welcomes = (0..ROOM_SIZE as u8).map(|number| {
+        let who = String::from_iter([char::from_u32(0x1f400 + u32::from(number)).unwrap(); NAME_CHARACTERS]);
+        bench
+            .knock(100 + number, Hello { addresses: addresses.clone(), ..hello(&who, invite("main")) })
+            .unwrap()
+            .welcome
+    });
+    let bytes = CoordinatorMessage::Welcome(Vec::from_iter(welcomes).pop().unwrap()).encode().len();
+    assert!((50_000..MESSAGE_BYTES).contains(&bytes), "{bytes}");
+}
+
+#[test]
 fn a_room_past_the_limit_waits_for_another_to_empty() {
     let mut bench = Bench::with(Settings { max_rooms: 1, ..Settings::new(secret()) });
     let oslo = bench.join(1, "oslo");
     assert_eq!(bench.knock(2, hello("lima", invite("other"))).err(), Some(Refusal::TooManyRooms));
-    bench.say(oslo.connection, ToCoordinator::Bye);
+    bench.say(oslo.connection, NodeMessage::Bye);
     assert!(bench.knock(2, hello("lima", invite("other"))).is_ok());
 }
 
@@ -55,8 +71,9 @@ fn joining_over_and_over_first_stops_the_dials_to_a_claimed_address_and_is_then_
     for _ in 1..3 * ROOM_SIZE {
         bench.forget();
         bench.knock(2, claim.clone()).unwrap();
-        passed_on +=
-            usize::from(matches!(&bench.news(&oslo)[..], [ToNode::Joined(lima)] if !lima.claimed.is_empty()));
+        passed_on += usize::from(
+            matches!(&bench.news(&oslo)[..], [CoordinatorMessage::Joined(lima)] if !lima.claimed.is_empty()),
+        );
     }
     assert_eq!(passed_on, 2 * ROOM_SIZE - 1);
     assert_eq!(bench.knock(2, claim.clone()).err(), Some(Refusal::TooManyJoins));
@@ -100,7 +117,10 @@ fn a_flood_of_reports_ends_a_stay_but_a_busy_nodes_backlog_does_not() {
     let (busy, flooder) = (bench.join(1, "oslo"), bench.join(2, "lima"));
     (0..30).for_each(|_| bench.report(&busy, Report::default()));
     (0..1000).for_each(|_| bench.report(&flooder, Report::default()));
-    assert_eq!(bench.peek(flooder.connection).last(), Some(&ToNode::Refused(Refusal::Misbehaved)));
+    assert_eq!(
+        bench.told(flooder.connection).last(),
+        Some(&CoordinatorMessage::Refused(Refusal::Misbehaved))
+    );
 
     for _ in 0..600 {
         bench.report(&busy, Report::default());
@@ -141,7 +161,6 @@ fn one_member_can_send_another_only_a_little_mail_and_cannot_copy_their_sealing_
     });
     assert_eq!(letters.sum::<usize>(), 12);
 
-    let copier = bench.introduce(3, SealingKey([1; 32]));
-    bench.say(copier, ToCoordinator::Hello(hello("pune", invite("main"))));
-    assert_eq!(bench.peek(copier), [ToNode::Refused(Refusal::Misbehaved)]);
+    let copier = Hello { sealing_key: oslo.welcome.roster[0].sealing_key, ..hello("pune", invite("main")) };
+    assert_eq!(bench.knock(3, copier).err(), Some(Refusal::Misbehaved));
 }

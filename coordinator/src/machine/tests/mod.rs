@@ -4,17 +4,19 @@ mod admission;
 mod calls;
 mod hosting;
 mod limits;
+mod passes;
 mod relays;
 mod removal;
 
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use proto::control::{Hearing, LinkFigures, Profile, Report, SecondPaths, Silence, ToNode, Welcome};
+use proto::control::{Hearing, LinkFigures, Profile, Report, SecondPaths, Silence, Welcome};
 
 use proto::control::{Hello, Token};
 use proto::meeting::Role;
-use proto::message::{CoordinatorMessage, Letter};
-use proto::{PublicKey, SealingKey, Version};
+use proto::message::Letter;
+use proto::{PublicKey, SealingKey};
 
 use super::*;
 use crate::Ban;
@@ -51,9 +53,14 @@ fn key(number: u8) -> PublicKey {
     PublicKey([number; 32])
 }
 
+/// Each has a sealing key of its own.
 fn hello(who: &str, token: Token) -> Hello {
+    static HELLOS: AtomicU64 = AtomicU64::new(0);
+    let serial = HELLOS.fetch_add(1, Relaxed).to_le_bytes();
     Hello {
         token,
+        pass: None,
+        sealing_key: Some(SealingKey(std::array::from_fn(|at| serial[at % serial.len()]))),
         profile: Profile { name: name(who), relay: false, recording: false },
         addresses: Vec::new(),
         former: None,
@@ -78,16 +85,10 @@ impl Bench {
     }
 
     fn connect(&mut self, number: u8) -> Connection {
-        self.introduce(number, SealingKey([number; 32]))
-    }
-
-    fn introduce(&mut self, number: u8, sealing_key: SealingKey) -> Connection {
         self.connections += 1;
-        let (connection, mut introduction) = (Connection(self.connections), Introduction::default());
-        introduction.sealing_key = Some(sealing_key);
+        let connection = Connection(self.connections);
         let address = ([192, 0, 2, number], self.connections as u16).into();
-        self.coordinator.handle_peer(self.now, connection, Peer::new(key(number), address, Version::V2));
-        self.coordinator.handle_node_message(self.now, connection, NodeMessage::Introduction(introduction));
+        self.coordinator.handle_peer(self.now, connection, Peer::new(key(number), address));
         connection
     }
 
@@ -96,37 +97,39 @@ impl Bench {
         let connection = self.connect(number);
         self.say(
             connection,
-            ToCoordinator::Hello(hello(who, secret().token_for(role, &name("main"), None, number.into()))),
+            NodeMessage::Hello(hello(who, secret().token_for(role, &name("main"), None, number.into()))),
         );
         self.welcomed(connection).ok_or(connection)
     }
 
     fn welcomed(&mut self, connection: Connection) -> Option<Guest> {
-        let Some(ToNode::Welcome(welcome)) = self.peek(connection).into_iter().next() else { return None };
+        let Some(CoordinatorMessage::Welcome(welcome)) = self.told(connection).into_iter().next() else {
+            return None;
+        };
         Some(Guest { connection, id: welcome.id, welcome })
     }
 
     fn send(&mut self, guest: &Guest, message: NodeMessage) {
-        self.coordinator.handle_node_message(self.now, guest.connection, message);
+        self.coordinator.handle_message(self.now, guest.connection, message);
     }
 
-    fn say(&mut self, connection: Connection, message: ToCoordinator) {
-        self.coordinator.handle_node_message(self.now, connection, message.into());
+    fn say(&mut self, connection: Connection, message: NodeMessage) {
+        self.coordinator.handle_message(self.now, connection, message);
     }
 
     fn report(&mut self, guest: &Guest, report: Report) {
-        self.say(guest.connection, ToCoordinator::Report(report));
+        self.say(guest.connection, NodeMessage::Report(report));
     }
 
     /// A refused node must get the refusal and nothing else, and be closed.
     fn knock(&mut self, number: u8, hello: Hello) -> Result<Guest, Refusal> {
         let connection = self.connect(number);
-        self.say(connection, ToCoordinator::Hello(hello));
-        match &self.peek(connection)[..] {
-            [ToNode::Welcome(welcome), ..] => {
+        self.say(connection, NodeMessage::Hello(hello));
+        match &self.told(connection)[..] {
+            [CoordinatorMessage::Welcome(welcome), ..] => {
                 Ok(Guest { connection, id: welcome.id, welcome: welcome.clone() })
             }
-            [ToNode::Refused(refusal)] if self.is_closed(connection) => Err(refusal.clone()),
+            [CoordinatorMessage::Refused(refusal)] if self.is_closed(connection) => Err(refusal.clone()),
             other => panic!("an answer of {other:?}"),
         }
     }
@@ -156,15 +159,6 @@ impl Bench {
     }
 
     /// What a connection has been sent since [`Self::forget`].
-    fn peek(&mut self, connection: Connection) -> Vec<ToNode> {
-        let messages = self.told(connection).into_iter().filter_map(|message| match message {
-            CoordinatorMessage::V1(message) => Some(message),
-            _ => None,
-        });
-        messages.collect()
-    }
-
-    /// The same with the messages of protocol 2.
     fn told(&mut self, connection: Connection) -> Vec<CoordinatorMessage> {
         let messages = self.outputs().iter().filter_map(|output| match output {
             Output::Send(to, message) if *to == connection => Some(message.clone()),
@@ -173,10 +167,17 @@ impl Bench {
         messages.collect()
     }
 
-    /// The same, without plans and digests.
-    fn news(&mut self, guest: &Guest) -> Vec<ToNode> {
-        let mut messages = self.peek(guest.connection);
-        messages.retain(|message| !matches!(message, ToNode::Routes(_) | ToNode::Digest(_)));
+    /// The same, without plans, digests and the meeting.
+    fn news(&mut self, guest: &Guest) -> Vec<CoordinatorMessage> {
+        let mut messages = self.told(guest.connection);
+        messages.retain(|message| {
+            !matches!(
+                message,
+                CoordinatorMessage::Routes(_)
+                    | CoordinatorMessage::Digest(_)
+                    | CoordinatorMessage::Meeting(_)
+            )
+        });
         messages
     }
 

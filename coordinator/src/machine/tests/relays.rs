@@ -19,10 +19,10 @@ struct Call {
 
 impl Bench {
     fn enrol(&mut self, number: u8, token: Token, max_rooms: usize) -> Connection {
-        let (connection, mut load) = (self.introduce(number, SealingKey([number; 32])), Load::default());
+        let (connection, mut load) = (self.connect(number), Load::default());
         load.max_rooms = max_rooms;
         for message in [FromRelay::Enrol(Enrolment::new(token, name("relay"))), FromRelay::Load(load)] {
-            self.coordinator.handle_node_message(self.now, connection, NodeMessage::Relay(message));
+            self.coordinator.handle_message(self.now, connection, NodeMessage::Relay(message));
         }
         connection
     }
@@ -110,7 +110,7 @@ fn a_relay_does_not_keep_a_room_open() {
     let (mut call, _) = Call::new(100, 30).with_relay();
     call.run(10);
     for person in &call.members[..2] {
-        call.bench.say(person.connection, ToCoordinator::Bye);
+        call.bench.say(person.connection, NodeMessage::Bye);
     }
     call.run(20);
     assert_eq!(call.bench.coordinator.rooms().count(), 0);
@@ -123,7 +123,7 @@ fn a_relays_tokens_open_nothing_but_what_they_are_for() {
     let (_, offered) = bench.offers(relay).remove(0);
     for token in [invite("main"), offered.clone(), pass] {
         let refused = bench.enrol(8, token, 5);
-        assert_eq!(bench.peek(refused), [ToNode::Refused(Refusal::Invalid)]);
+        assert_eq!(bench.told(refused), [CoordinatorMessage::Refused(Refusal::Invalid)]);
     }
     assert_eq!(bench.knock(9, hello("listener", offered.clone())).err(), Some(Refusal::Invalid));
     assert_eq!(bench.knock_as_relay(9, (name("unasked"), relay_invite())).err(), Some(Refusal::Invalid));
@@ -134,7 +134,12 @@ fn a_relays_tokens_open_nothing_but_what_they_are_for() {
 #[test]
 fn only_an_operator_withdraws_a_relays_invite_and_that_puts_it_out_of_its_rooms() {
     let (mut call, relay) = Call::new(100, 30).with_relay();
-    assert!(call.bench.coordinator.remove(call.bench.now, &name("main"), call.members[2].id));
+    assert!(call.bench.coordinator.remove(
+        call.bench.now,
+        &name("main"),
+        call.members[2].id,
+        Refusal::Removed
+    ));
     let twin = call.bench.enrol(9, relay_invite(), 5);
     assert!(!call.bench.is_closed(relay) && !call.bench.is_closed(twin));
     assert!(call.bench.coordinator.relays.named(&name("relay-2")).is_some());
@@ -146,4 +151,23 @@ fn only_an_operator_withdraws_a_relays_invite_and_that_puts_it_out_of_its_rooms(
     let pass = call.members[2].welcome.pass.clone();
     assert!(!call.has_relay());
     assert_eq!(call.bench.knock_as_relay(8, (name("relay"), pass)).err(), Some(Refusal::Withdrawn));
+}
+
+#[test]
+fn a_relay_is_sent_away_when_its_invite_ends_and_its_passes_end_with_it() {
+    let mut call = Call::new(200, 50);
+    let invite = secret().token_for(Role::Relay, &name("main"), Some(WALL + Span::secs(10)), 1);
+    let enrolled = call.bench.enrol(7, invite, 5);
+    call.run(6);
+    let (relay_name, token) = call.bench.offers(enrolled).remove(0);
+    let relay = call.bench.knock_as_relay(8, (relay_name.clone(), token)).unwrap();
+    call.run(5);
+    call.bench.say(enrolled, NodeMessage::Relay(FromRelay::Load(Load::default())));
+    assert_eq!(call.bench.told(enrolled).last(), Some(&CoordinatorMessage::Refused(Refusal::Expired)));
+
+    call.members
+        .iter()
+        .chain([&relay])
+        .for_each(|member| call.bench.say(member.connection, NodeMessage::Bye));
+    assert_eq!(call.bench.knock_as_relay(8, (relay_name, relay.welcome.pass)).err(), Some(Refusal::Expired));
 }

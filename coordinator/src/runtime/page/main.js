@@ -110,9 +110,10 @@ $("invite").onclick = () => {
 $("request").onsubmit = async (event) => {
   event.preventDefault();
   const made = api("invites", "POST", Object.fromEntries(new FormData(event.target)));
-  const { invite, link, message } = await made.catch((error) => error);
+  const { invite, link, room, expires, message } = await made.catch((error) => error);
   [$("made").hidden, $("link").parentElement.hidden] = [!invite, !link];
   [$("link").textContent, $("command").textContent] = [link, invite && `turnwise join ${invite}`];
+  $("terms").textContent = `Whoever has it is a participant in the room “${room}”. It ${expires ? `expires on ${new Date(expires).toLocaleString()}` : "never expires"}.`;
   $("refused").textContent = message;
   getSelection().selectAllChildren($(link ? "link" : "command"));
 };

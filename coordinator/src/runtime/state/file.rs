@@ -13,8 +13,6 @@ use tempfile::NamedTempFile;
 use super::StateError;
 
 const FORMAT: u32 = 1;
-/// Room for the records of fifty thousand removals.
-const LONGEST_BYTES: u64 = 16 << 20;
 
 pub(super) fn seal(kind: &str, lines: &[impl AsRef<str>]) -> String {
     let text =
@@ -44,7 +42,8 @@ pub(super) fn load<T>(
 
 pub(super) fn read(path: &Path) -> Result<Option<String>, StateError> {
     let mut bytes = Vec::new();
-    match File::open(path).and_then(|file| file.take(LONGEST_BYTES).read_to_end(&mut bytes)) {
+    // A device has no length, and might never end.
+    match File::open(path).and_then(|file| (&file).take(file.metadata()?.len()).read_to_end(&mut bytes)) {
         Ok(_) => Ok(Some(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}').to_owned())),
         Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
         Err(cause) => Err(StateError::Unreadable(path.to_owned(), cause)),

@@ -25,10 +25,10 @@ const KEY: &str = "key";
 const ADDRESSES: &str = "addresses";
 /// Where links lead, unless it is the first of those: a URL, or `off`.
 const WEB: &str = "web";
-/// The bans in force, as the first release reads them; and the records that say whose they are.
+/// The bans in force, and the records that say whose they are. A ban may have no record.
 const BANS: &str = "bans";
 const REMOVALS: &str = "removals";
-/// What hosts have decided for the meetings that are going on.
+/// The policies of the meetings that are going on.
 const MEETINGS: &str = "meetings";
 /// The one file without a header and a checksum, since people paste it. Its prefix is its format version.
 const ADMIN_TOKEN: &str = "admin-token";

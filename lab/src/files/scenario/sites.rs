@@ -34,7 +34,7 @@ pub(super) fn names(source: &Source, list: &List<Name>) -> Result<Vec<String>, F
 fn can_name_a_file(name: &str) -> bool {
     let is_forbidden = |character: char| character.is_control() || r#"/\:*?"<>|"#.contains(character);
     let is_plain = name.trim() == name && name != "." && !name.contains("..") && !name.contains(is_forbidden);
-    is_plain && name.parse::<proto::Name>().is_ok()
+    is_plain && name.len() <= proto::limits::SHORT_NAME_BYTES && name.parse::<proto::Name>().is_ok()
 }
 
 /// One way, from row to column.

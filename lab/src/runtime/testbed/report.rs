@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use node::{PeerStatus, Status};
+use node::{PeerStatus, Snapshot};
 use proto::NodeId;
 use serde::{Deserialize, Serialize};
 
@@ -48,7 +48,7 @@ pub struct Listening {
 }
 
 impl Report {
-    pub(super) fn renew(&mut self, status: &Status, last_heard: &BTreeMap<NodeId, Instant>) {
+    pub(super) fn renew(&mut self, status: &Snapshot, last_heard: &BTreeMap<NodeId, Instant>) {
         let listening = |peer: &PeerStatus| {
             let (heard, via) = (peer.heard?, status.peers.iter().find(|other| Some(other.id) == peer.via));
             Some(Listening {

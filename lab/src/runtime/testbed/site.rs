@@ -129,12 +129,12 @@ impl Site<'_> {
         let (scenario, world, talker) = (self.scenario, self.world.clone(), self.world.clone());
         sound_card::plug_in(&mut config, move |_, _| lock(&talker).talker.microphone());
         let mut call = Call::with_config(config).map_err(|cause| self.failure(cause))?;
-        let (status, remote, mut events) = (call.status(), call.remote(), call.events());
+        let (status, remote, mut events) = (call.snapshots(), call.remote(), call.events());
         tokio::spawn(async move {
             stop.await;
             remote.request(Request::Leave);
         });
-        let http = serve_node_metrics(http, call.status());
+        let http = serve_node_metrics(http, call.snapshots());
         let listen = async {
             while let Some(event) = events.recv().await {
                 lock(&world).observe(scenario, event);

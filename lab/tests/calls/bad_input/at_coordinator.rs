@@ -3,11 +3,11 @@
 use coordinator::planner::Planner;
 use coordinator::{Connection, Coordinator, Output, Peer, Secret, Settings};
 use fastrand::Rng;
-use proto::control::{Hearing, Hello, LinkFigures, Report, SecondPaths, ToCoordinator, ToNode, Token};
+use proto::control::{Hearing, Hello, LinkFigures, Report, SecondPaths, Token};
 use proto::meeting::{HostAction, Role, Ticket};
-use proto::message::{CoordinatorMessage, Introduction, Letter, NodeMessage};
+use proto::message::{CoordinatorMessage, Letter, NodeMessage};
 use proto::relay::{Enrolment, FromRelay, Load};
-use proto::{Name, NodeId, PublicKey, Span, Time, Version};
+use proto::{Name, NodeId, PublicKey, Span, Time};
 
 use super::{Liar, PEERS};
 
@@ -15,7 +15,9 @@ impl Liar {
     fn hello(&mut self, id: NodeId, token: &Token) -> Hello {
         Hello {
             token: token.clone(),
+            pass: self.maybe(|liar| Token(liar.bytes(80))),
             profile: self.profile(id),
+            sealing_key: self.sealing_key(id),
             addresses: self.list(2, |liar| ([192, 0, 2, 1], liar.below(9000) as u16).into()),
             former: Some(id),
             max_upload: self.maybe(Self::bitrate),
@@ -70,7 +72,7 @@ impl Liar {
             4..6 => NodeMessage::Host(self.host_action(tickets)),
             6 if self.number(0) != 0 => NodeMessage::Relay(self.relay_load()),
             6 => NodeMessage::Unknown,
-            _ => ToCoordinator::Report(self.report()).into(),
+            _ => NodeMessage::Report(self.report()),
         }
     }
 
@@ -90,11 +92,7 @@ impl Liar {
                     *connection = Connection(step);
                     // A removal shuts a key out, so each site takes a new one now and then.
                     let key = PublicKey([(site + 4 * (step / 200) as u16) as u8; 32]);
-                    coordinator.handle_peer(
-                        now,
-                        *connection,
-                        Peer::new(key, ([192, 0, 2, 1], 4433).into(), Version::V2),
-                    );
+                    coordinator.handle_peer(now, *connection, Peer::new(key, ([192, 0, 2, 1], 4433).into()));
                     let role = self.pick(&[
                         Role::Participant,
                         Role::Participant,
@@ -108,19 +106,10 @@ impl Liar {
                         self.maybe(|liar| now - Time::ORIGIN + liar.span() * 100),
                         step as u32,
                     );
-                    let mut introduction = Introduction::default();
-                    introduction.sealing_key = self.sealing_key(NodeId::new(site));
-                    coordinator.handle_node_message(
-                        now,
-                        *connection,
-                        NodeMessage::Introduction(introduction),
-                    );
                     let hello = self.hello(NodeId::new(site), &token);
-                    coordinator.handle_node_message(now, *connection, ToCoordinator::Hello(hello).into());
+                    coordinator.handle_message(now, *connection, NodeMessage::Hello(hello));
                 }
-                3 if self.rng.bool() => {
-                    coordinator.handle_node_message(now, *connection, ToCoordinator::Bye.into())
-                }
+                3 if self.rng.bool() => coordinator.handle_message(now, *connection, NodeMessage::Bye),
                 3 => coordinator.handle_disconnected(now, *connection),
                 4..8 => {
                     let packet = vec![0; usize::from(self.below(200) as u16)];
@@ -132,12 +121,12 @@ impl Liar {
                     coordinator.handle_peer(
                         now,
                         relay,
-                        Peer::new(PublicKey([0xff; 32]), ([192, 0, 2, 2], 4433).into(), Version::V2),
+                        Peer::new(PublicKey([0xff; 32]), ([192, 0, 2, 2], 4433).into()),
                     );
                     for message in
                         [FromRelay::Enrol(Enrolment::new(token, room.clone())), self.relay_load(), check]
                     {
-                        coordinator.handle_node_message(now, relay, NodeMessage::Relay(message));
+                        coordinator.handle_message(now, relay, NodeMessage::Relay(message));
                     }
                 }
                 _ => {
@@ -145,14 +134,14 @@ impl Liar {
                     let tickets = Vec::from_iter(
                         meeting.waiting.iter().chain(&meeting.removed).map(|applicant| applicant.ticket),
                     );
-                    coordinator.handle_node_message(now, *connection, self.members_message(&tickets));
+                    coordinator.handle_message(now, *connection, self.members_message(&tickets));
                 }
             }
             coordinator.handle_timeout(now);
             assert!(coordinator.poll_timeout().is_none_or(|due| due > now), "the coordinator would spin");
             coordinator.snapshot(&room);
             while let Some(output) = coordinator.poll_output() {
-                if let Output::Send(_, CoordinatorMessage::V1(ToNode::Routes(sent))) = output {
+                if let Output::Send(_, CoordinatorMessage::Routes(sent)) = output {
                     routes += sent.speakers.values().filter(|route| route.from.is_some()).count();
                 }
             }

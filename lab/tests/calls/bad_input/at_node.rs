@@ -3,12 +3,12 @@
 use fastrand::Rng;
 use node::{Equalize, Event, Node, Output, Path, Playout, Repair, Request, SecondPath, Session, Settings};
 use proto::audio::{BLOCK, SILENCE};
-use proto::control::{Digest, Member, Refusal, ToNode, Token, Welcome};
+use proto::control::{Digest, Member, Refusal, Token, Welcome};
 use proto::meeting::Meeting;
-use proto::message::{CoordinatorMessage, Letter, MemberDetails, NodeMessage};
+use proto::message::{CoordinatorMessage, Letter, NodeMessage, Transport};
 use proto::packet::{Copies, Extension, Feedback, Frame, Opening, Packet, Probing, Serial, Sound, Stamp};
 use proto::plan::{Route, Routes, Standby};
-use proto::{NodeId, PublicKey, SealingKey, Span, Time, Version};
+use proto::{NodeId, PublicKey, SealingKey, Span, Time};
 
 use super::insider::{Insider, key_note, sealed_speech};
 use super::{Liar, PEERS};
@@ -92,17 +92,16 @@ impl Liar {
 
     fn member(&mut self, id: NodeId) -> Member {
         let key = PublicKey(std::array::from_fn(|byte| id.number().to_le_bytes()[byte % 2]));
-        let profile = self.profile(id);
-        Member { id, key, profile, address: ([192, 0, 2, 1], 4433).into(), claimed: Vec::new() }
-    }
-
-    fn details(&mut self) -> CoordinatorMessage {
-        let details = |id| {
-            let mut details = MemberDetails::new(self.member(id).key, Version::V2);
-            (details.introduction.sealing_key, details.presence) = (self.sealing_key(id), self.presence());
-            details
-        };
-        CoordinatorMessage::Details((0..=PEERS).map(NodeId::new).map(details).collect())
+        Member {
+            id,
+            key,
+            sealing_key: self.sealing_key(id),
+            profile: self.profile(id),
+            presence: self.presence(),
+            transport: if self.number(0) == 0 { Transport::Udp } else { Transport::Tcp },
+            address: ([192, 0, 2, 1], 4433).into(),
+            claimed: Vec::new(),
+        }
     }
 
     fn meeting(&mut self) -> Meeting {
@@ -120,13 +119,18 @@ impl Liar {
         }))
     }
 
-    fn welcome(&mut self) -> ToNode {
+    fn welcome(&mut self) -> CoordinatorMessage {
         let roster = (0..=PEERS).map(|id| self.member(NodeId::new(id))).collect();
         let id = NodeId::new(self.number(0) as u16);
-        ToNode::Welcome(Welcome { room: "room".parse().unwrap(), id, pass: Token(Vec::new()), roster })
+        CoordinatorMessage::Welcome(Welcome {
+            room: "room".parse().unwrap(),
+            id,
+            pass: Token(Vec::new()),
+            roster,
+        })
     }
 
-    fn routes(&mut self) -> ToNode {
+    fn routes(&mut self) -> CoordinatorMessage {
         let route = |liar: &mut Self| Route {
             from: liar.maybe(Self::id),
             second: liar.maybe(Self::id),
@@ -136,7 +140,7 @@ impl Liar {
             delay: liar.span(),
             delay_back: liar.span(),
         };
-        ToNode::Routes(Routes {
+        CoordinatorMessage::Routes(Routes {
             number: self.below(100) as u32,
             neighbours: self.list(20, Self::id),
             speakers: self.list(8, |liar| (liar.id(), route(liar))),
@@ -147,20 +151,20 @@ impl Liar {
     fn message(&mut self) -> CoordinatorMessage {
         let id = self.id();
         match self.rng.u8(..20) {
-            0 => self.welcome().into(),
-            1 => ToNode::Refused(self.pick(&[Refusal::Removed, Refusal::Elsewhere])).into(),
-            2 => ToNode::Left(id).into(),
-            3 => ToNode::Vanished(id).into(),
-            4..8 => ToNode::Joined(self.member(id)).into(),
-            8..12 => self.routes().into(),
+            0 => self.welcome(),
+            1 => CoordinatorMessage::Refused(self.pick(&[Refusal::Removed, Refusal::Elsewhere])),
+            2 => CoordinatorMessage::Left(id),
+            3 => CoordinatorMessage::Vanished(id),
+            4..8 => CoordinatorMessage::Joined(self.member(id)),
+            8..12 => self.routes(),
             12 => CoordinatorMessage::Meeting(self.meeting()),
             13 => self.pick(&[CoordinatorMessage::Waiting, CoordinatorMessage::Unknown]),
-            14..16 => CoordinatorMessage::Histories(self.list(4, |liar| (liar.id(), liar.history()))),
-            _ => ToNode::Digest(Digest {
+            14 => CoordinatorMessage::Presence(id, self.presence()),
+            15..17 => CoordinatorMessage::Histories(self.list(4, |liar| (liar.id(), liar.history()))),
+            _ => CoordinatorMessage::Digest(Digest {
                 silences: self.list(4, |liar| (liar.id(), liar.list(8, Self::silence))),
                 bottlenecks: self.list(4, |liar| (liar.id(), liar.span())),
-            })
-            .into(),
+            }),
         }
     }
 
@@ -170,16 +174,13 @@ impl Liar {
         (settings.playout, settings.equalize) = (playout, self.pick(Equalize::ALL));
         (settings.repair, settings.second_path) = (self.pick(Repair::ALL), self.pick(SecondPath::ALL));
         settings.max_upload = self.maybe(Self::bitrate);
-        let mut node = Node::new(settings, Token(Vec::new()), self.now);
-        node.seed_keys(&[1; 32]);
-        node.handle_session(self.now, Session::new(Version::V2));
-        let Some(Output::Control(NodeMessage::Introduction(introduction))) = node.poll_output() else {
-            panic!("no hello")
-        };
-        for message in [self.details(), self.welcome().into(), self.routes().into()] {
+        let mut node = Node::new(settings, Token(Vec::new()), [1; 32], self.now);
+        node.handle_session(self.now, Session::default());
+        let Some(Output::Control(NodeMessage::Hello(hello))) = node.poll_output() else { panic!("no hello") };
+        for message in [self.welcome(), self.routes()] {
             node.handle_message(self.now, message);
         }
-        Victim { node, sealing_key: introduction.sealing_key.unwrap(), audible_blocks: 0, chat_read: 0 }
+        Victim { node, sealing_key: hello.sealing_key.unwrap(), audible_blocks: 0, chat_read: 0 }
     }
 
     /// Lies to the node for so many blocks.
@@ -188,9 +189,7 @@ impl Liar {
         for _ in 0..blocks {
             self.now += BLOCK;
             match self.rng.u8(..80) {
-                0..5 => [self.details(), self.message()]
-                    .into_iter()
-                    .for_each(|message| node.handle_message(self.now, message)),
+                0..5 => node.handle_message(self.now, self.message()),
                 5..9 => node.handle_message(self.now, self.mail(key)),
                 9 => node.handle_request(self.now, Request::Chat("anybody there?".parse().unwrap())),
                 _ => {}

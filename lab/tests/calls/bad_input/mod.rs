@@ -87,10 +87,7 @@ impl Liar {
     }
 
     fn presence(&mut self) -> Presence {
-        let mut presence = Presence::default();
-        presence.muted = self.rng.bool();
-        presence.draining = self.rng.bool();
-        presence
+        Presence { muted: self.rng.bool(), draining: self.rng.bool(), ..Presence::default() }
     }
 
     fn history(&mut self) -> History {

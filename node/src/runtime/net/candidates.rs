@@ -100,6 +100,9 @@ mod tests {
 
     fn dialled(claims: &mut Candidates, now: Time, proven: &str, claimed: &str) -> bool {
         let member = Member {
+            sealing_key: None,
+            presence: Default::default(),
+            transport: Default::default(),
             id: NodeId::new(1),
             key: PublicKey([0; 32]),
             profile: Profile { name: "oslo".parse().unwrap(), relay: false, recording: false },

@@ -9,7 +9,7 @@ use std::time::Duration;
 use proto::PublicKey;
 use proto::invite::Invite;
 use proto::net::tcp::{self, Carrier, ConnectError, Proxy};
-use proto::net::{DialError, Endpoint, IDLE_TIMEOUT, Identity, Purpose, canonical, send_failure};
+use proto::net::{DialError, Endpoint, IDLE_TIMEOUT, Identity, canonical, send_failure};
 use quinn::Connection;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -186,8 +186,7 @@ impl Host {
 
     async fn dial_udp(self: Arc<Self>, delay: Duration, address: SocketAddr, way: Way) -> Option<Dialled> {
         sleep(delay).await;
-        let dialled =
-            timeout(DIAL_TIMEOUT, self.endpoint.dial(Purpose::Control, address, self.key)).await.ok()?;
+        let dialled = timeout(DIAL_TIMEOUT, self.endpoint.dial_coordinator(address, self.key)).await.ok()?;
         let connection = dialled.map_err(|cause| self.note_dial(cause)).ok()?;
         Some(Dialled { connection, place: (self.index, Some(address)), way, carrier: None })
     }

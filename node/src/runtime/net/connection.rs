@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use proto::net::Link;
 use proto::net::media::{MediaSender, QUIC_AFTER};
 use proto::{NodeId, Time};
 use quinn::Connection;
@@ -27,7 +28,8 @@ pub(super) struct PeerConnection {
 
 impl PeerConnection {
     /// `waited` says whether the connection has been open for a while, unread.
-    pub(super) fn new(now: Time, peer: NodeId, quic: Connection, waited: bool, own: &Registration) -> Self {
+    pub(super) fn new(now: Time, peer: NodeId, link: Link, waited: bool, own: &Registration) -> Self {
+        let Link { connection: quic, media_keys, .. } = link;
         let (connection, events, (backlog, waiting)) =
             (quic.stable_id(), own.events.clone(), mpsc::channel(QUEUED_PACKETS));
         // While the loop is behind, each connection's packets wait their turn in a queue of its own.
@@ -45,7 +47,7 @@ impl PeerConnection {
             Task::spawn(pass_on(waiting, own.events.clone())),
         ];
         Self {
-            media: own.media().open(&quic, deliver),
+            media: own.media().open(media_keys, deliver),
             quic,
             since: now,
             media_until: now,

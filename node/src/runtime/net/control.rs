@@ -6,8 +6,7 @@ use std::future::pending;
 use std::sync::Arc;
 use std::time::Duration;
 
-use proto::control::{Refusal, ToNode};
-use proto::meeting::Dismissal;
+use proto::control::Refusal;
 use proto::message::{CoordinatorMessage, Transport};
 use proto::net::{Endpoint, IDLE_TIMEOUT, Receiver, StreamError, open_stream};
 use tokio::sync::mpsc;
@@ -47,7 +46,6 @@ enum End {
     Left,
     Replaced(Dialled),
     Refused(Refusal),
-    Dismissed(Dismissal),
     Broken(StreamError),
 }
 
@@ -123,8 +121,7 @@ impl ControlClient {
                     self.elsewhere.truncate(NOT_HOLDERS);
                     self.elsewhere.insert(0, place);
                 }
-                End::Refused(why @ (Refusal::Removed | Refusal::RoomClosed)) => return Err(why.into()),
-                End::Dismissed(why) => return Err(why.into()),
+                End::Refused(why) if why.ends_the_call() => return Err(why.into()),
                 End::Refused(Refusal::NameTaken(_))
                     if opened - *name_refused.get_or_insert(opened) < NAME_TIMEOUT =>
                 {
@@ -199,7 +196,7 @@ impl ControlClient {
             if way == Way::Tcp { Transport::Tcp } else { Transport::Udp },
         );
         let addresses = self.endpoint.quic().local_addr().map(|socket| addresses::own(socket, coordinator));
-        let info = Session { version: sender.version(), transport, addresses: addresses.unwrap_or_default() };
+        let info = Session { transport, addresses: addresses.unwrap_or_default() };
 
         let (outbox, mut outgoing) = mpsc::channel(OUTBOX);
         self.doubts.stalled.send_replace(false);
@@ -256,8 +253,7 @@ impl ControlClient {
     ) -> End {
         loop {
             match receiver.read().await {
-                Ok(CoordinatorMessage::V1(ToNode::Refused(why))) => return End::Refused(why),
-                Ok(CoordinatorMessage::Dismissed(why)) => return End::Dismissed(why),
+                Ok(CoordinatorMessage::Refused(why)) => return End::Refused(why),
                 Ok(CoordinatorMessage::Reconnect) => self.doubts.reconnect.notify_one(),
                 Ok(message) => {
                     *welcomed |= message.is_welcome();

@@ -5,8 +5,7 @@ use std::sync::Arc;
 use proto::invite::Invite;
 use proto::message::{CoordinatorMessage, NodeMessage};
 use proto::net::Identity;
-use proto::relay::{FromRelay, ToRelay};
-use proto::{Version, relay};
+use proto::relay::{self, FromRelay, ToRelay};
 use tokio::sync::mpsc;
 
 use super::connect::Coordinators;
@@ -51,9 +50,6 @@ impl Enrolment {
     pub(crate) async fn next(&mut self) -> Option<EnrolmentEvent> {
         loop {
             match self.events.recv().await? {
-                NetEvent::Connected(session) if session.info.version == Version::V1 => {
-                    return Some(EnrolmentEvent::Failed(Error::NoRegionalRelays));
-                }
                 NetEvent::Connected(session) => {
                     self.session = Some(session);
                     self.send(FromRelay::Enrol(self.offer.clone()));

@@ -2,8 +2,8 @@
 
 use bytes::Bytes;
 use proto::message::CoordinatorMessage;
+use proto::net::Link;
 use proto::{NodeId, PublicKey};
-use quinn::Connection;
 use tokio::task::{AbortHandle, JoinHandle};
 
 use super::session::ControlSession;
@@ -20,7 +20,7 @@ pub(crate) enum NetEvent {
     /// The node cannot be in the room.
     Failed(Error),
     /// A handshake with another node is done, whoever dialled.
-    Linked(Connection),
+    Linked(Box<Link>),
     /// A datagram came over the connection with this stable id, or beside it.
     Packet {
         peer: NodeId,

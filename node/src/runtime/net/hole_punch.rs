@@ -43,7 +43,7 @@ pub(super) async fn dial(endpoint: Endpoint, target: Target, after: Duration, ev
             let mut pause = FIRST_PAUSE;
             loop {
                 match endpoint.dial_link(proven, key).await {
-                    Ok(connection) => return Some(connection),
+                    Ok(link) => return Some(link),
                     Err(cause) => tracing::debug!(address = %proven, %cause, "no direct link"),
                 }
                 sleep(pause).await;
@@ -52,8 +52,8 @@ pub(super) async fn dial(endpoint: Endpoint, target: Target, after: Duration, ev
         });
     }
     while let Some(outcome) = dials.join_next().await {
-        if let Ok(Some(connection)) = outcome {
-            events.send(NetEvent::Linked(connection)).await.ok();
+        if let Ok(Some(link)) = outcome {
+            events.send(NetEvent::Linked(link.into())).await.ok();
             return;
         }
     }

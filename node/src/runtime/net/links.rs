@@ -9,9 +9,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use proto::control::Member;
-use proto::net::{canonical, link_version, peer_key};
-use proto::{NodeId, PublicKey, Span, Time, Version};
-use quinn::Connection;
+use proto::net::{Link, canonical, peer_key};
+use proto::{NodeId, PublicKey, Span, Time};
 
 use super::candidates::Candidates;
 use super::connection::PeerConnection;
@@ -33,10 +32,8 @@ const REDIAL_PAUSE: Duration = Duration::from_millis(500);
 
 pub(super) struct Links {
     peers: BTreeMap<NodeId, Peer>,
-    unknown: VecDeque<(Time, Connection)>,
+    unknown: VecDeque<(Time, Link)>,
     dialler: Dialler,
-    /// The versions of new connections, until the node is told.
-    pub agreed: Vec<(NodeId, Version)>,
 }
 
 struct Peer {
@@ -67,7 +64,6 @@ impl Links {
         Self {
             peers: BTreeMap::new(),
             unknown: VecDeque::new(),
-            agreed: Vec::new(),
             dialler: Dialler {
                 registration,
                 candidates: Candidates::default(),
@@ -97,10 +93,9 @@ impl Links {
         if is_new {
             self.dialler.dial(now, &mut peer, Duration::ZERO);
         }
-        self.agreed.extend(peer.local.as_ref().map(|_| (peer.member.id, Version::NEWEST)));
         self.peers.insert(peer.member.id, peer);
-        for (since, connection) in std::mem::take(&mut self.unknown) {
-            self.assign(now, since, connection);
+        for (since, link) in std::mem::take(&mut self.unknown) {
+            self.assign(now, since, link);
         }
     }
 
@@ -115,19 +110,19 @@ impl Links {
         }
     }
 
-    pub(super) fn add(&mut self, now: Time, connection: Connection) {
-        self.assign(now, now, connection);
+    pub(super) fn add(&mut self, now: Time, link: Link) {
+        self.assign(now, now, link);
     }
 
-    fn assign(&mut self, now: Time, since: Time, connection: Connection) {
-        let key = peer_key(&connection);
+    fn assign(&mut self, now: Time, since: Time, link: Link) {
+        let key = peer_key(&link.connection);
         let Some(peer) = self.peers.values_mut().find(|peer| Some(peer.member.key) == key) else {
             if self.unknown.len() == MAX_UNKNOWN_KEYS {
                 self.unknown.pop_front();
             }
-            return self.unknown.push_back((since, connection));
+            return self.unknown.push_back((since, link));
         };
-        let address = canonical(connection.remote_address());
+        let address = canonical(link.connection.remote_address());
         tracing::debug!(peer = peer.member.profile.name.as_str(), %address, "connected directly");
         self.dialler.candidates.answered(address.ip());
         peer.answered_at.retain(|&known| known != address);
@@ -136,11 +131,10 @@ impl Links {
         if peer.connections.len() == CONNECTIONS {
             peer.connections.remove(0);
         }
-        self.agreed.push((peer.member.id, link_version(&connection)));
         peer.connections.push(PeerConnection::new(
             now,
             peer.member.id,
-            connection,
+            link,
             since < now,
             &self.dialler.registration,
         ));

@@ -21,7 +21,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use proto::Time;
-use proto::control::ToNode;
 use proto::invite::Invite;
 use proto::message::CoordinatorMessage;
 use proto::net::{Identity, tunnel};
@@ -112,9 +111,7 @@ impl Network {
                 node.handle_session(now, self.session.insert(session).info.clone());
             }
             NetEvent::Control(message) => {
-                if let (CoordinatorMessage::V1(ToNode::Welcome(welcome)), Some(session)) =
-                    (&*message, &self.session)
-                {
+                if let (CoordinatorMessage::Welcome(welcome), Some(session)) = (&*message, &self.session) {
                     let own = welcome.roster.iter().find(|member| member.id == welcome.id);
                     self.links.locate(own.map(|member| member.address.ip()), session.coordinator);
                     self.credentials.iter().for_each(|credentials| credentials.save_pass(&welcome.pass));
@@ -126,7 +123,7 @@ impl Network {
                     node.handle_disconnected(now);
                 }
             }
-            NetEvent::Linked(connection) => self.links.add(now, connection),
+            NetEvent::Linked(link) => self.links.add(now, *link),
             NetEvent::LinkClosed { peer, connection } => self.links.closed(now, peer, connection),
             NetEvent::Failed(error) => return Err(error),
         }
@@ -145,7 +142,6 @@ impl Network {
                 (Output::Unlink(peer), _) => self.links.unlink(peer),
             }
         }
-        self.links.agreed.drain(..).for_each(|(peer, version)| node.handle_linked(peer, version));
     }
 
     /// Looks for trouble. Called several times a second.

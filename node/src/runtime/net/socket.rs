@@ -24,8 +24,7 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
 
 /// A UDP socket for any number of calls, each under its own key. Clones share it.
 ///
-/// Nodes on one socket pass packets to each other in memory. A first-release node cannot say which of them it is
-/// dialling, so its links with them are made by their own dials, or else run through the coordinator.
+/// Nodes on one socket pass packets to each other in memory.
 #[derive(Clone)]
 pub struct SharedSocket {
     pub(super) endpoint: Endpoint,
@@ -130,7 +129,7 @@ async fn accept(endpoint: Endpoint, nodes: Nodes) {
             handshakes.spawn(async move {
                 let link =
                     timeout(IDLE_TIMEOUT, endpoint.accept_link(incoming, identities)).await.ok()?.ok()?;
-                nodes.events_of(link.own_key)?.send(NetEvent::Linked(link.connection)).await.ok()
+                nodes.events_of(link.own_key)?.send(NetEvent::Linked(link.into())).await.ok()
             });
             sleep(ACCEPT_PAUSE).await;
         }

@@ -39,10 +39,10 @@ impl Host {
         let mut connections = Vec::new();
         for _ in 0..calls {
             assert!(connections.iter().all(|line: &Connection| line.close_reason().is_none()));
-            let dial = caller.dial(Purpose::Link, address(&self.endpoint), self.endpoint.key());
-            connections.push(dial.await.unwrap());
-            let Some(NetEvent::Linked(connection)) = self.news.recv().await else { panic!("no call came") };
-            self.links.add(Time::ORIGIN, connection);
+            let dial = caller.dial_link(address(&self.endpoint), self.endpoint.key());
+            connections.push(dial.await.unwrap().connection);
+            let Some(NetEvent::Linked(link)) = self.news.recv().await else { panic!("no call came") };
+            self.links.add(Time::ORIGIN, *link);
         }
         let end = timeout_at(Instant::now() + Duration::from_secs(40), connections[0].closed()).await;
         assert!(matches!(end, Ok(ConnectionError::ApplicationClosed(_))), "{end:?}");
@@ -60,7 +60,19 @@ async fn a_member_may_hold_four_connections() {
     let (mut host, caller) = (Host::new(), endpoint());
     let profile = Profile { name: "oslo".parse().unwrap(), relay: false, recording: false };
     let (id, key, address) = (NodeId::new(1), caller.key(), address(&caller));
-    host.links.link(Time::ORIGIN, Member { id, key, profile, address, claimed: Vec::new() });
+    host.links.link(
+        Time::ORIGIN,
+        Member {
+            id,
+            key,
+            sealing_key: None,
+            profile,
+            presence: Default::default(),
+            transport: Default::default(),
+            address,
+            claimed: Vec::new(),
+        },
+    );
     host.hangs_up_on_the_first_of(5, &caller).await;
 }
 
@@ -69,7 +81,7 @@ async fn handshakes_begun(callers_prove_their_address: bool, expected: usize) ->
     let (host, caller, middle) = (Host::new(), endpoint(), UdpSocket::bind("127.0.0.1:0").await.unwrap());
     let dial = |_| {
         let (caller, middle, key) = (caller.clone(), middle.local_addr().unwrap(), host.endpoint.key());
-        Task::spawn(async move { _ = caller.dial(Purpose::Link, middle, key).await })
+        Task::spawn(async move { _ = caller.dial_link(middle, key).await })
     };
     let _dials = Vec::from_iter((0..60).map(dial));
 

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use proto::Name;
 
+use audio::owner_only;
 use audio::wav::cannot_write;
 
 /// The most files of one call. Somebody who keeps coming back under new names must not use up the disk.
@@ -19,7 +20,7 @@ pub(super) struct Folder {
 
 impl Folder {
     pub(super) fn open(path: &Path, extension: &str) -> io::Result<Self> {
-        let listing = fs::create_dir_all(path).and_then(|()| fs::read_dir(path));
+        let listing = owner_only::create_dir_all(path).and_then(|()| fs::read_dir(path));
         let call_of = |file: String| {
             let stem = file.strip_suffix(extension)?.strip_suffix('.')?;
             let (stem, call) = stem.split_once('.').unwrap_or((stem, "1"));
@@ -42,11 +43,11 @@ impl Folder {
         Self { suffix: format!("{number}.{extension}"), ..self }
     }
 
-    /// A file that did not exist before.
+    /// A file that did not exist before, and that only its owner can read.
     pub(super) fn create(&self, mut stem: String) -> io::Result<(File, PathBuf)> {
         loop {
             let path = self.path.join(format!("{stem}{}", self.suffix));
-            match File::create_new(&path) {
+            match owner_only::options().create_new(true).open(&path) {
                 Ok(file) => return Ok((file, path)),
                 Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => stem.push('_'),
                 Err(cause) => return Err(cannot_write(&path, cause)),
@@ -57,7 +58,7 @@ impl Folder {
 
 /// The start of a file's name. The prefix keeps it from being an option, a hidden file or a device.
 pub(super) fn stem(prefix: &str, name: &Name) -> String {
-    format!("{prefix}-{}", name.as_str().replace(|c: char| !is_kept(c), "_"))
+    format!("{prefix}-{}", name.short().as_str().replace(|c: char| !is_kept(c), "_"))
 }
 
 fn is_kept(character: char) -> bool {

@@ -166,6 +166,11 @@ impl Files {
         for (name, block) in &slice.tracks {
             if !self.others.contains_key(name) && self.others.len() < FILES {
                 self.others.insert(name.clone(), create(&self.folder, stem("track", name))?);
+                if self.others.len() == FILES {
+                    tracing::warn!(
+                        "the recording has {FILES} tracks; any further speaker is only in its mix"
+                    );
+                }
             }
             if let Some(track) = self.others.get_mut(name) {
                 track.write_at(slice.position, block)?;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use proto::control::{Refusal, Token};
+use proto::PublicKey;
+use proto::control::{Access, Refusal, Token};
 use proto::relay::Load;
-use proto::{Name, PublicKey};
 use tokio::sync::{broadcast, mpsc, watch};
 use tokio::time::timeout;
 
@@ -14,7 +14,7 @@ const CHECK_TIMEOUT: Duration = Duration::from_secs(3);
 const QUEUED_CHECKS: usize = 64;
 
 /// A guest's token and key, and where the answer goes.
-pub(super) type Check = (Token, PublicKey, mpsc::Sender<Result<Name, Refusal>>);
+pub(super) type Check = (Token, PublicKey, mpsc::Sender<Result<Access, Refusal>>);
 
 /// A regional relay as it stands.
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,8 +58,8 @@ impl RelayHandle {
         self.status.send_modify(|status| status.load.draining = true);
     }
 
-    /// The room that a guest's token lets them into, as the first coordinator to answer judges. None if none does.
-    pub async fn check(&self, token: Token, key: PublicKey) -> Option<Result<Name, Refusal>> {
+    /// What a guest's token opens, as the first coordinator to answer judges. None if none does.
+    pub async fn check(&self, token: Token, key: PublicKey) -> Option<Result<Access, Refusal>> {
         let (answers, mut answer) = mpsc::channel(1);
         self.checks.send((token, key, answers)).ok()?;
         timeout(CHECK_TIMEOUT, answer.recv()).await.ok()?

@@ -30,7 +30,7 @@ pub(super) async fn serve(socket: SharedSocket, invite: Invite, name: Name, slot
 
 async fn hold(config: CallConfig, RoomSlot(relay): &RoomSlot) -> Result<(), Error> {
     let call = Call::with_config(config)?;
-    let (remote, mut statuses) = (call.remote(), call.status());
+    let (remote, mut statuses) = (call.remote(), call.snapshots());
     let (mut call, mut counted, mut attended) = (pin!(call.run()), 0, Instant::now());
     loop {
         tokio::select! {

@@ -114,5 +114,5 @@ async fn dial(
     let (address, carry) = socket.clone().attach(websocket, None);
     let carrier = socket.claim(address).expect("it was just attached");
     tokio::spawn(carry);
-    Ok((Endpoint::new(socket, identity, Purpose::Link)?.dial(Purpose::Control, address, key).await?, carrier))
+    Ok((Endpoint::new(socket, identity, Purpose::Link)?.dial_coordinator(address, key).await?, carrier))
 }

@@ -1,9 +1,9 @@
-//! The clean-up stage and the sound check in a simulated room, in virtual time.
+//! The clean-up and the sound check in a simulated room, in virtual time.
 
-use lab::files::Voice;
-use node::runtime::Cleanup;
-use node::{Advice, Input, SoundCheck, SoundReport};
 use proto::audio::{BLOCK_SAMPLES, SAMPLE_RATE, level_db};
+
+use crate::voice::Microphone;
+use crate::{Advice, Cleanup, Input, SoundCheck, SoundReport};
 
 const SECOND: usize = SAMPLE_RATE as usize;
 const ALL: Cleanup = Cleanup { echo: true, noise: true, gain: true };
@@ -11,9 +11,13 @@ const NONE: Cleanup = Cleanup { echo: false, noise: false, gain: false };
 
 /// So many seconds of a voice's lines, with half a second after each.
 fn speech(voice: usize, seconds: usize, gain: f32) -> Vec<f32> {
-    let voice = Voice::built_in(voice);
-    let lines = voice.utterances.iter().cycle();
-    let samples = lines.flat_map(|line| line.iter().copied().chain(std::iter::repeat_n(0.0, SECOND / 2)));
+    let voice = ["mezzo", "baritone", "soprano", "bass"][voice];
+    let path = |line| format!("{}/../lab/speech/{voice}/0{line}.opus", env!("CARGO_MANIFEST_DIR"));
+    let lines = [0, 1, 2].map(|line| audio::read_audio(path(line).as_ref()).unwrap());
+    let samples = lines
+        .iter()
+        .cycle()
+        .flat_map(|line| line.iter().copied().chain(std::iter::repeat_n(0.0, SECOND / 2)));
     samples.map(|sample| gain * sample).take(seconds * SECOND).collect()
 }
 
@@ -45,10 +49,11 @@ fn sum(one: &[f32], other: &[f32]) -> Vec<f32> {
 
 /// What is sent to the far end.
 fn cleaned(cleanup: Cleanup, played: &[f32], mut heard: Vec<f32>) -> Vec<f32> {
-    let mut stage = cleanup.stage().unwrap();
+    let mut microphone = Microphone::new(Input::Microphone(cleanup));
     for (played, heard) in played.as_chunks::<BLOCK_SAMPLES>().0.iter().zip(heard.as_chunks_mut().0) {
-        stage.played(played);
-        stage.captured(heard);
+        microphone.played(played);
+        microphone.capture(heard, false);
+        *heard = microphone.block;
     }
     heard
 }
@@ -82,7 +87,6 @@ fn with_its_switch_off_the_echo_stays() {
     let far = speech(0, 4, 1.0);
     let heard = echo(&far, 40);
     assert!(level_db(&cleaned(Cleanup { echo: false, ..ALL }, &far, heard.clone())) > level_db(&heard) - 6.0);
-    assert!(NONE.stage().is_none());
 }
 
 #[test]
