@@ -47,8 +47,12 @@ impl Args {
 /// The text of a file of invites.
 pub(crate) fn read_invites(path: &Path) -> anyhow::Result<String> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(INVITE_FILE_BYTES).read_to_end(&mut bytes));
+    let read = File::open(path).and_then(|file| file.take(INVITE_FILE_BYTES + 1).read_to_end(&mut bytes));
     read.map_err(|cause| anyhow::anyhow!("{cause}; check its name and who may read it"))?;
+    anyhow::ensure!(
+        bytes.len() as u64 <= INVITE_FILE_BYTES,
+        "it has over 16 MiB, and so is not an invite; check its name"
+    );
     Ok(String::from_utf8_lossy(&bytes).into())
 }
 

@@ -92,3 +92,9 @@ async fn nodes_on_one_socket_pass_encoded_frames_to_each_other_and_to_a_node_els
     oslo.process.logged("linked directly name=\"lima\"");
     oslo.process.logged("linked directly name=\"pune\"");
 }
+
+#[test]
+fn the_manuals_program_is_the_example_that_is_compiled() {
+    let (_heading, program) = include_str!("../../examples/announcer.rs").split_once("\n\n").unwrap();
+    assert!(include_str!("../../docs/library.md").contains(&format!("```rust\n{program}```")));
+}

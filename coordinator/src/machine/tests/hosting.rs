@@ -131,7 +131,10 @@ fn one_who_waits_can_be_refused_and_is_put_out_for_saying_anything() {
         NodeMessage::Host(HostAction::Admit(waiting[1].ticket)),
     );
     bench.act(&oslo, HostAction::Deny(waiting[0].ticket));
-    assert_eq!(bench.told(pushy), [CoordinatorMessage::Refused(Refusal::Misbehaved)]);
+    assert_eq!(
+        bench.told(pushy),
+        [CoordinatorMessage::Waiting, CoordinatorMessage::Refused(Refusal::Misbehaved)]
+    );
     assert!(bench.is_dismissed(refused, Dismissal::Denied) && bench.meeting(&oslo).waiting.is_empty());
 }
 

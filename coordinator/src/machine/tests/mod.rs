@@ -103,7 +103,9 @@ impl Bench {
     }
 
     fn welcomed(&mut self, connection: Connection) -> Option<Guest> {
-        let Some(CoordinatorMessage::Welcome(welcome)) = self.told(connection).into_iter().next() else {
+        let Some(CoordinatorMessage::Welcome(welcome)) =
+            self.told(connection).into_iter().find(|message| *message != CoordinatorMessage::Waiting)
+        else {
             return None;
         };
         Some(Guest { connection, id: welcome.id, welcome })

@@ -41,6 +41,14 @@ fn the_formats_are_pinned() {
 }
 
 #[test]
+fn a_file_is_read_whole_however_long_it_has_grown() {
+    let directory = directory_with_key(GOLDEN_KEY);
+    let (state, lines) = (State::open(directory.path()).unwrap(), vec!["x".repeat(1 << 20); 17]);
+    state.save(REMOVALS, &lines).unwrap();
+    assert_eq!(state.load(REMOVALS, |line| Some(line.len())).unwrap(), [1 << 20; 17]);
+}
+
+#[test]
 fn keys_are_made_once_and_for_the_owner_only() {
     let parent = tempdir().unwrap();
     let directory = parent.path().join("state");
