@@ -1,7 +1,6 @@
 //! What each meeting must remember: its hosts' decisions, and who is in it. These are stored, since nodes cannot be
 //! trusted to report them.
 
-use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use proto::control::Refusal;
@@ -10,7 +9,7 @@ use proto::meeting::{Applicant, Dismissal, Role};
 use proto::{Name, Span, Time};
 use serde::{Deserialize, Serialize};
 
-use crate::token::{Ban, Grant};
+use crate::token::Ban;
 
 /// How long a meeting whose members have all been cut off binds newcomers: enough for the members to be back.
 const GRACE: Span = Span::secs(30);
@@ -18,6 +17,8 @@ const GRACE: Span = Span::secs(30);
 pub(crate) const KEPT: Span = Span::secs(24 * 3600);
 /// How long somebody may be away from a meeting that goes on, and still return to it once their invite has ended.
 const RETURN_WITHIN: Span = Span::secs(3600);
+/// How often those in a meeting are stored as seen, so that a stored meeting shows its age and Redis keeps it.
+pub(crate) const ROLL_CALL_PERIOD: Span = Span::secs(600);
 /// The most attendees that are remembered. Those who left first are forgotten first.
 const ATTENDEES: usize = 2 * ROOM_SIZE;
 /// The most people that one list holds. Past that, it forgets one for each that it takes.
@@ -38,21 +39,11 @@ pub(crate) struct Policy {
     pub unmuted: BTreeSet<Ban>,
     pub hands: Vec<Ban>,
     pub removed: Vec<(Ban, Name)>,
-    /// Those whose invites end, and who are in the meeting or have lately left it.
-    pub attendees: Vec<Attendee>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Attendee {
-    person: Ban,
-    /// When they left, since the Unix epoch.
-    left: Option<Span>,
-}
-
-impl Attendee {
-    fn may_return(&self, wall: Span) -> bool {
-        self.left.is_none_or(|left| wall - left <= RETURN_WITHIN)
-    }
+    /// Those whose invites end and who have been in the meeting, each with when they were last seen there. The latest
+    /// come first. This time and the next count from the Unix epoch.
+    pub attendees: Vec<(Ban, Span)>,
+    /// Since when nobody has been connected, if the coordinator outlasted the last of them.
+    pub unattended_since: Option<Span>,
 }
 
 /// What becomes of somebody who knocks, and is not refused.
@@ -71,24 +62,29 @@ impl Policy {
             || self.all_muted && !self.is_host(person, role) && !self.unmuted.contains(&person)
     }
 
-    pub(crate) fn entry(&self, person: Ban, grant: &Grant, wall: Span) -> Result<Entry, Refusal> {
-        let is_returning =
-            || self.attendees.iter().any(|each| each.person == person && each.may_return(wall));
+    pub(crate) fn entry(&self, person: Ban, role: Role) -> Result<Entry, Refusal> {
         match &self.lock {
-            _ if grant.has_ended(wall) && !is_returning() => Err(Refusal::Expired),
-            _ if self.is_host(person, grant.role) || grant.role == Role::Relay => Ok(Entry::Open),
+            _ if self.is_host(person, role) || role == Role::Relay => Ok(Entry::Open),
             Some(insiders) if !insiders.contains(&person) => Err(Refusal::ByHost(Dismissal::Locked)),
-            _ if grant.role == Role::Lobby && !self.admitted.contains(&person) => Ok(Entry::Lobby),
+            _ if role == Role::Lobby && !self.admitted.contains(&person) => Ok(Entry::Lobby),
             _ => Ok(Entry::Open),
         }
     }
 
-    /// Takes those in the room whose invites end. Any other attendee has left by now.
-    pub(crate) fn note_attendance(&mut self, present: BTreeSet<Ban>, wall: Span) {
-        self.attendees.retain(|each| !present.contains(&each.person) && each.may_return(wall));
-        self.attendees.iter_mut().for_each(|each| _ = each.left.get_or_insert(wall));
-        self.attendees.sort_by_key(|each| Reverse(each.left));
-        self.attendees.splice(..0, present.into_iter().map(|person| Attendee { person, left: None }));
+    /// Whether somebody whose invite has ended still belongs to the meeting. A node that has stayed in the call may have
+    /// been out of the coordinator's reach for long.
+    pub(crate) fn may_return(&self, person: Ban, is_in_call: bool, wall: Span) -> bool {
+        let limit = if is_in_call { KEPT } else { RETURN_WITHIN };
+        self.attendees.iter().any(|&(attendee, seen)| attendee == person && wall - seen <= limit)
+    }
+
+    /// Takes the people in the room whose invites end, and anybody who has just left it.
+    pub(crate) fn note_attendance(&mut self, mut seen: BTreeSet<Ban>, departed: &[Ban], wall: Span) {
+        seen.extend(
+            self.attendees.iter().map(|&(person, _)| person).filter(|person| departed.contains(person)),
+        );
+        self.attendees.retain(|(person, at)| !seen.contains(person) && wall - *at <= KEPT);
+        self.attendees.splice(..0, seen.into_iter().map(|person| (person, wall)));
         self.attendees.truncate(ATTENDEES);
     }
 
@@ -160,16 +156,20 @@ impl Policies {
         }
     }
 
-    /// Takes the policy of a meeting whose members are not connected here, and may or may not be back.
-    pub(crate) fn suspend(&mut self, now: Time, room: &Name, policy: Policy) {
+    /// Takes the policy of a meeting whose members are not connected here, and may or may not be back. Says whether it
+    /// has changed.
+    pub(crate) fn suspend(&mut self, now: Time, wall: Span, room: &Name, policy: Policy) -> bool {
         for (room, _) in self.suspended.extract_if(.., |_, since| now - *since > KEPT) {
             self.all.remove(&room);
         }
         let since = self.suspended.get(room).copied();
+        let stored_since = policy.unattended_since.map(|since| now - (wall - since));
         let has_changed = self.set(room, policy);
         if self.all.contains_key(room) {
-            self.suspended.insert(room.clone(), since.filter(|_| !has_changed).unwrap_or(now));
+            self.suspended
+                .insert(room.clone(), stored_since.or(since.filter(|_| !has_changed)).unwrap_or(now));
         }
+        has_changed
     }
 
     /// Notes that somebody is connected.
@@ -185,9 +185,8 @@ impl Policies {
         self.resumed.get(room).is_some_and(|&at| now - at <= GRACE)
     }
 
-    /// Ends a suspended meeting that nobody came back to in time. Says whether it has.
-    pub(crate) fn expire(&mut self, now: Time, room: &Name) -> bool {
+    /// Whether a meeting's members have all been away for so long that a newcomer begins a new one.
+    pub(crate) fn is_abandoned(&self, now: Time, room: &Name) -> bool {
         self.suspended.get(room).is_some_and(|&since| now - since > GRACE)
-            && self.set(room, Policy::default())
     }
 }

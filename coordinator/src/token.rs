@@ -36,6 +36,8 @@ pub(crate) struct Grant {
     pub(crate) invite: Ban,
     /// When that invite ends, since the Unix epoch.
     pub(crate) ends: Option<Span>,
+    /// Whether the token was that invite itself.
+    pub(crate) is_invite: bool,
 }
 
 impl Grant {
@@ -142,7 +144,7 @@ impl Secret {
                 Err(Refusal::Withdrawn)
             }
             Some(owner) if owner != key => Err(Refusal::Invalid),
-            _ => Ok(Grant { room, role, invite, ends }),
+            _ => Ok(Grant { room, role, invite, ends, is_invite: invite == itself }),
         }
     }
 

@@ -35,6 +35,8 @@ pub(crate) enum FromPage {
     Host {
         act: HostAction,
     },
+    /// The guest has pressed *Leave*. A page that goes without this has been cut off or reloaded, and may be back.
+    Leave,
     /// Sealed letters for other participants.
     Mail {
         letters: Vec<PageLetter>,

@@ -130,6 +130,8 @@ pub enum Request {
     Drain,
     /// Say goodbye to the coordinator.
     Leave,
+    /// The same for a node that has lost its user, who may be back. The meeting does not end at once for that.
+    StepOut,
 }
 
 /// Something that happened, for logs, recordings and reports. A driver may ignore any of them.

@@ -77,6 +77,7 @@ fn to_coordinator() -> Vec<NodeMessage> {
         NodeMessage::Hand(true),
         NodeMessage::Host(HostAction::Mute(B)),
         NodeMessage::Bye,
+        NodeMessage::StepOut,
         NodeMessage::Relay(FromRelay::Enrol(Enrolment::new(Token(vec![1]), profile().name))),
         NodeMessage::Relay(FromRelay::Load(Load { max_rooms: 5, ..Load::default() })),
         NodeMessage::Relay(FromRelay::Check(1, Token(vec![1]), PublicKey([7; 32]))),

@@ -40,6 +40,9 @@ pub enum NodeMessage {
     Host(HostAction),
     /// The node is leaving.
     Bye,
+    /// The node is leaving because it has lost its user, who may be back. If it was the last, the meeting waits as it
+    /// does for members who were cut off.
+    StepOut,
     /// A regional relay's, on a stream that belongs to no room.
     Relay(FromRelay),
     /// A message that this build does not know. It is ignored.

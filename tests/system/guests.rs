@@ -216,6 +216,26 @@ fn the_address_of_a_hosts_page_gives_no_rights_and_a_reload_keeps_them() {
 }
 
 #[test]
+fn a_lone_guest_whose_link_has_expired_comes_back_from_a_reload_but_not_after_leaving() {
+    let Some(coordinator) = coordinator_for_guests() else { return };
+    let [reloader, leaver] = [Chromium; 2].map(Guest::start);
+    for (guest, room) in [(&reloader, "--room=one"), (&leaver, "--room=two")] {
+        guest.knock(&coordinator.link(&[room, "--expires=15s"]), "Ada", "#join");
+        guest.is_on("#during");
+    }
+    std::thread::sleep(std::time::Duration::from_secs(15));
+    leaver.browser.click("#leave");
+    coordinator.process.logged("left room=\"two\"");
+    for guest in [&reloader, &leaver] {
+        guest.browser.reload();
+        guest.browser.shows("#join:enabled", &["Join"]);
+        guest.browser.click("#join");
+    }
+    reloader.is_on("#during");
+    leaver.browser.shows("#ending", &["This link has expired"]);
+}
+
+#[test]
 fn the_demo_lets_a_visitor_hear_a_city_repeat_them() {
     let Some(_) = coordinator_for_guests() else { return };
     let mut demo = Process::spawn("demo", turnwise().args(["demo", "--join"]).stdout(Stdio::piped()));

@@ -119,3 +119,13 @@ async fn guests_of_a_relay_outlive_the_coordinator_and_a_drain_waits_for_them() 
     phones.iter().for_each(|phone| phone.abort());
     assert!(relay.process.wait().success() && relay.process.log().contains("drained"));
 }
+
+#[test]
+fn a_relay_stops_when_its_invite_expires() {
+    let coordinator = Coordinator::start();
+    let invite = coordinator.new_invite(&["--relay", "--expires=5s"]);
+    let mut relay = Process::spawn("relay", turnwise().args(["relay", &invite, "--listen=127.0.0.1:0"]));
+    coordinator.process.logged("a relay enrolled");
+    assert_eq!(relay.wait().code(), Some(1));
+    relay.logged("the invite has expired");
+}

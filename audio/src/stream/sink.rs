@@ -45,12 +45,15 @@ pub fn callback_loudspeaker(play: impl FnMut(Block) + Send + 'static) -> io::Res
 ///
 /// It starts when the node is let in. Any file of that name is then kept as `NAME.earlier-1.wav`, or the next number.
 pub fn wav_loudspeaker(path: &Path) -> io::Result<Box<dyn Loudspeaker>> {
-    let trial = match File::create_new(path) {
-        Ok(_) => fs::remove_file(path),
-        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => {
-            File::options().append(true).open(path).map(drop)
-        }
-        Err(cause) => Err(cause),
+    // Both the file and its folder must take a write, since any file that is there will be renamed.
+    let path = &path.canonicalize().unwrap_or_else(|_| path.into());
+    let can_create = |path: &Path| File::create_new(path).and_then(|_| fs::remove_file(path));
+    let trial = match can_create(path) {
+        Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => File::options()
+            .append(true)
+            .open(path)
+            .and_then(|_| name_to_keep(path).map_or(Ok(()), |name| can_create(&name))),
+        outcome => outcome,
     };
     trial.map_err(|cause| cannot_write(path, cause))?;
     Ok(Box::new(Sink { unopened: Some(path.into()), waits_at_end: true, ..Sink::default() }))
@@ -58,21 +61,22 @@ pub fn wav_loudspeaker(path: &Path) -> io::Result<Box<dyn Loudspeaker>> {
 
 fn wav_writer(path: PathBuf) -> io::Result<BackgroundWriter<Block>> {
     BackgroundWriter::<Block>::start("output", FILE_BLOCKS, move |blocks| {
-        let file = set_aside(&path).and_then(|()| owner_only::create(&path));
+        let set_aside = |name| {
+            fs::rename(&path, &name).inspect(|()| tracing::info!(file = ?name, "kept the earlier output"))
+        };
+        let file = name_to_keep(&path).map_or(Ok(()), set_aside).and_then(|()| owner_only::create(&path));
         let mut wav = Wav::new(file.map_err(|cause| cannot_write(&path, cause))?, path)?;
         (0..).step_by(BLOCK_SAMPLES).zip(blocks).try_for_each(|(at, block)| wav.write_at(at, &block))
     })
 }
 
-/// Renames a file that has something in it, so that the same command can be run again and lose nothing.
-fn set_aside(path: &Path) -> io::Result<()> {
-    if !path.symlink_metadata().is_ok_and(|there| there.is_file() && there.len() > 0) {
-        return Ok(());
-    }
+/// A free name for the file at this path, if it has anything in it. Running a command again must lose nothing.
+fn name_to_keep(path: &Path) -> Option<PathBuf> {
+    path.metadata().ok().filter(|there| there.is_file() && there.len() > 0)?;
     let extension = path.extension().unwrap_or("wav".as_ref()).display();
-    let mut names = (1_u64..).map(|number| path.with_extension(format!("earlier-{number}.{extension}")));
-    let kept = names.find(|name| !name.exists()).expect("the numbers do not end");
-    fs::rename(path, &kept).inspect(|()| tracing::info!(file = ?kept, "kept the earlier output"))
+    (1_u64..)
+        .map(|number| path.with_extension(format!("earlier-{number}.{extension}")))
+        .find(|name| !name.exists())
 }
 
 /// A loudspeaker that only keeps time.

@@ -6,10 +6,10 @@ use proto::{PublicKey, Time};
 use tracing::{debug, info, warn};
 
 use super::{Coordinator, Settings, Stage};
-use crate::meeting_policy::Entry;
+use crate::meeting_policy::{Entry, Policy};
 use crate::outbox::{Connection, Output};
 use crate::room::{JoinRequest, Peer, Room};
-use crate::token::{Ban, Grant};
+use crate::token::Grant;
 
 impl Coordinator {
     /// What a token would open for the holder of `key`. A pass that has ended may still be refused at the hello, since
@@ -35,8 +35,7 @@ impl Coordinator {
         let Settings { planner, ref secret, max_rooms } = self.settings;
         let grant = self.grant_for(now, peer.key, &hello)?;
         // A relay comes only where it is sent, and never gets the keys to speech.
-        if grant.role == Role::Relay && (!hello.profile.relay || grant.invite == Ban::of_invite(&hello.token))
-        {
+        if grant.role == Role::Relay && (!hello.profile.relay || grant.is_invite) {
             return Err(Refusal::Invalid);
         }
         if !hello.profile.relay && hello.sealing_key.is_none() {
@@ -47,11 +46,20 @@ impl Coordinator {
             return Err(Refusal::TooManyRooms);
         }
         // One who is still in a call shows that its meeting goes on, however long the coordinator was away.
-        if hello.former.is_none() && self.policies.expire(now, &room) {
+        let (wall, is_in_call) = (now - self.epoch, hello.former.is_some());
+        if !is_in_call && self.policies.is_abandoned(now, &room) {
+            if grant.has_ended(wall) {
+                return Err(Refusal::Expired);
+            }
+            self.policies.set(&room, Policy::default());
             self.out.actions.push_back(Output::Save);
         }
         let request = JoinRequest { connection, peer, hello, grant, pass };
-        let entry = self.policies.of(&room).entry(request.person(), &request.grant, now - self.epoch)?;
+        let policy = self.policies.of(&room);
+        if request.grant.has_ended(wall) && !policy.may_return(request.person(), is_in_call, wall) {
+            return Err(Refusal::Expired);
+        }
+        let entry = policy.entry(request.person(), request.grant.role)?;
         self.rooms.entry(room.clone()).or_insert_with(|| Room::new(now, room.clone(), planner));
         if matches!(entry, Entry::Open) {
             return self.admit(now, request);

@@ -11,7 +11,6 @@ use super::{Coordinator, Stage};
 use crate::bans::Removal;
 use crate::outbox::{Connection, Output};
 use crate::relays::Relay;
-use crate::token::Ban;
 
 /// The longest URL of a gateway.
 const URL_BYTES: usize = 256;
@@ -46,7 +45,7 @@ impl Coordinator {
         let Enrolment { token, name, gateway, .. } = enrolment;
         let grant = self.check_token(now, peer.key, &token)?;
         // What let a relay into one room does not enrol another.
-        if grant.role != Role::Relay || grant.invite != Ban::of_invite(&token) {
+        if grant.role != Role::Relay || !grant.is_invite {
             return Err(Refusal::Invalid);
         }
         let gateway = gateway.filter(|url| url.len() <= URL_BYTES);
@@ -62,11 +61,12 @@ impl Coordinator {
     /// Has a room look over its relays, and asks any that it wants to try.
     pub(super) fn review_relays(&mut self, now: Time, room: &Name) {
         let (mut relays, bans) = (std::mem::take(&mut self.relays), std::mem::take(&mut self.bans));
-        let wanted =
-            self.in_room(now, room, |room, out| room.review_relays(now, &mut relays, bans.in_force(), out));
+        let wall = now - self.epoch;
+        let wanted = self
+            .in_room(now, room, |room, out| room.review_relays(now, wall, &mut relays, bans.in_force(), out));
         (self.relays, self.bans) = (relays, bans);
         if let Some((connection, name, grant)) = wanted.flatten() {
-            let token = self.settings.secret.relay_token(room, &grant, now - self.epoch);
+            let token = self.settings.secret.relay_token(room, &grant, wall);
             self.out.send(connection, CoordinatorMessage::Relay(ToRelay::Serve(room.clone(), name, token)));
         }
     }

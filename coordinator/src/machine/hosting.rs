@@ -91,7 +91,7 @@ impl Coordinator {
     /// Takes a policy that was stored, unless the meeting is going on here.
     pub(crate) fn adopt(&mut self, now: Time, room: &Name, policy: Policy) {
         if !self.rooms.get(room).is_some_and(Room::is_attended) {
-            self.policies.suspend(now, room, policy);
+            self.policies.suspend(now, now - self.epoch, room, policy);
         }
     }
 
@@ -157,17 +157,19 @@ pub(super) fn spread_news(
     if has_ended {
         policy = Policy::default();
     }
-    // While nobody is connected, nobody is missing a meeting that goes on without them.
-    if room.is_attended() {
-        let with_an_end = room.seats().values().filter(|seat| seat.grant.ends.is_some());
-        policy.note_attendance(with_an_end.map(|seat| seat.person).collect(), wall);
-    }
-    if room.is_attended() || has_ended {
+    let has_changed = if room.is_attended() || has_ended {
+        let with_an_end = room.people().filter(|seat| seat.grant.ends.is_some());
+        policy.note_attendance(with_an_end.map(|seat| seat.person).collect(), &departed, wall);
+        policy.unattended_since = None;
         policies.resume(now, name);
-        out.actions.extend(policies.set(name, policy.clone()).then_some(Output::Save));
+        policies.set(name, policy.clone())
     } else {
-        policies.suspend(now, name, policy.clone());
-    }
+        if policy != Policy::default() {
+            policy.unattended_since.get_or_insert(wall);
+        }
+        policies.suspend(now, wall, name, policy.clone())
+    };
+    out.actions.extend(has_changed.then_some(Output::Save));
     room.announce(&policy, out);
     room.give_notice(out);
 }

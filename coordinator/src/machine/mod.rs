@@ -126,7 +126,7 @@ impl Coordinator {
     /// A message came on a control stream.
     pub fn handle_message(&mut self, now: Time, connection: Connection, message: NodeMessage) {
         if self.lobby_of(connection).is_some() {
-            let is_goodbye = message == NodeMessage::Bye;
+            let is_goodbye = matches!(message, NodeMessage::Bye | NodeMessage::StepOut);
             return self.close_pending(now, connection, (!is_goodbye).then_some(Refusal::Misbehaved));
         }
         match (self.seat_of(connection), message) {
@@ -145,7 +145,13 @@ impl Coordinator {
             (Some((room, id)), NodeMessage::Bye) => {
                 self.in_room(now, &room, |room, out| room.remove_member(now, id, None, out));
             }
-            (None, NodeMessage::Bye) => self.close_pending(now, connection, None),
+            (Some((room, id)), NodeMessage::StepOut) => {
+                self.in_room(now, &room, |room, out| {
+                    room.remove_member(now, id, None, out);
+                    room.had_goodbye = false;
+                });
+            }
+            (None, NodeMessage::Bye | NodeMessage::StepOut) => self.close_pending(now, connection, None),
             (_, NodeMessage::Relay(message)) => self.handle_relay(now, connection, message),
             (Some((room, id)), NodeMessage::Presence(presence)) => {
                 self.in_room(now, &room, |room, out| room.set_presence(now, id, presence, out));

@@ -19,6 +19,7 @@ use ring::digest::SHA256;
 use tracing::info;
 
 pub(crate) use self::seat::Seat;
+use crate::meeting_policy::ROLL_CALL_PERIOD;
 use crate::outbox::{Connection, Outbox, Output};
 use crate::planner::{Overlay, Planner, Site};
 use crate::token::{Ban, Grant};
@@ -80,6 +81,7 @@ pub(crate) struct Room {
     /// Those who have lost their seats in that time, and whether any was a person who was not merely cut off.
     pub(crate) departed: Vec<Ban>,
     pub(crate) had_goodbye: bool,
+    next_roll_call: Time,
     /// The people whom the operator has been told of, once it has been told that the room is open.
     noticed: Option<BTreeMap<NodeId, String>>,
     joins: Quota,
@@ -100,6 +102,7 @@ impl Room {
             has_news: false,
             departed: Vec::new(),
             had_goodbye: false,
+            next_roll_call: now + ROLL_CALL_PERIOD,
             noticed: None,
             joins: JOINS,
             claims: CLAIMS,
@@ -233,6 +236,10 @@ impl Room {
         seat.record(now, report);
         if seat.report.speaking {
             self.overlay.note_speech(now, id);
+        }
+        if now >= self.next_roll_call {
+            self.next_roll_call = now + ROLL_CALL_PERIOD;
+            self.has_news = true;
         }
         self.broadcast.is_stale = true;
     }

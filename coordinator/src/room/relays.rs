@@ -1,4 +1,4 @@
-//! A room's use of relays: puts regional ones on trial, and sends away those that are idle or draining.
+//! A room's use of relays: puts regional ones on trial, and sends away those that are idle, draining or past their invite.
 //!
 //! Only measured links can show whether a relay helps. So a room takes each in turn, and keeps those that its plan uses.
 
@@ -61,6 +61,7 @@ impl Room {
     pub(crate) fn review_relays(
         &mut self,
         now: Time,
+        wall: Span,
         relays: &mut Relays,
         bans: &BTreeSet<Ban>,
         out: &mut Outbox,
@@ -72,7 +73,10 @@ impl Room {
         self.trials.asked.retain(|_, asked| now - *asked < RETRY * 2);
         // People come before relays.
         let has_space = self.people().count() + MOST_RELAYS <= ROOM_SIZE;
-        self.dismiss_relays(now, |seat| !has_space || bans.contains(&seat.grant.invite), out);
+        let is_unwelcome =
+            |seat: &Seat| seat.grant.role == Role::Relay && (!has_space || bans.contains(&seat.grant.invite));
+        // A relay is in no meeting, and would otherwise outstay its invite through all later ones.
+        self.dismiss_relays(now, |seat| is_unwelcome(seat) || seat.grant.has_ended(wall), out);
 
         let is_seated = |name: &Name| self.present().any(|seat| seat.member.profile.name == *name);
         let coming = self
@@ -103,9 +107,7 @@ impl Room {
             if self.overlay.depends_on(id) {
                 seat.used = Some(now);
             }
-            if seat.draining_since.is_none()
-                && (seat.member.presence.draining || is_regional && must_go(seat))
-            {
+            if seat.draining_since.is_none() && (seat.member.presence.draining || must_go(seat)) {
                 seat.draining_since = Some(now);
                 seat.used.inspect(|_| self.trials.note_departure());
             }

@@ -18,7 +18,7 @@ use super::driver::{Driver, SessionHandle};
 use super::leases::Leases;
 use crate::{Connection, Peer};
 
-/// From the first packet to an agreed version, on the worst of paths.
+/// From the first packet to the end of the preambles, on the worst of paths.
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 /// The messages that may wait for a node: more than a full room's arriving, with their keys, at once.
 const QUEUE: usize = 1024;

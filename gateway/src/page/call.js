@@ -14,7 +14,6 @@ const OUTAGE_TIMEOUT_MS = 2000;
 const FIRST_RETRY_MS = 300;
 const LONGEST_RETRY_MS = 2000;
 
-
 /** Opens a WebSocket, and shows the link. */
 function greet() {
   const socket = new WebSocket(gateway());
@@ -105,6 +104,7 @@ export class Call {
   }
 
   end(reason, detail) {
+    if (reason === "left") this.send({ type: "leave" });
     this.#disconnect();
     clearInterval(this.#watchdog);
     window.onpagehide = window.ononline = null;

@@ -7,7 +7,7 @@ import { OpenKey, readHeader, SealKey } from "./sframe.js";
 
 const [SPEECH, LETTER] = [0x18, 0x19];
 const [KEY, KEY_ACK] = [0, 1];
-const [SWITCH_AFTER_MS,  RESEND_AFTER_MS, RIDE_AFTER_MS] = [400, 1500, 250];
+const [SWITCH_AFTER_MS, RESEND_AFTER_MS, RIDE_AFTER_MS] = [400, 1500, 250];
 const [DELIVERY_MS, CHAT_WAITS_MS, STALE_MS] = [300, 600000, 2500];
 /** How long a speaker's frames wait for a key that has not come. */
 const KEY_WAIT_MS = 200;
@@ -19,7 +19,6 @@ const { subtle } = crypto;
 const now = () => performance.now();
 const note = (kind, number, content = []) => concat([kind], toBigEndian(number, 4), content);
 const sha256 = async (...parts) => new Uint8Array(await subtle.digest("SHA-256", concat(...parts)));
-
 
 /** Of everybody who can hear, each as { name, key }. */
 async function safetyCode(people) {

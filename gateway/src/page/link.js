@@ -7,7 +7,7 @@ const SHAREABLE = ["participant", "lobby"];
 export const invite = location.hash.slice(1) || (history.state?.invite ?? "");
 
 export function hideLink() {
-  history.replaceState({ invite }, "", location.pathname + location.search);
+  history.replaceState({ invite }, "", location.href.split("#")[0]);
 }
 
 /** Puts the link back in the address bar, if the gateway has said that its role allows that. */

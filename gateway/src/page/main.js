@@ -1,7 +1,7 @@
 // The page's screens, before the call, in the lobby, during and after, and its controls.
 
 import { ENDINGS, keylessWarning, microphoneAdvice, PROBLEMS } from "./advice.js";
-import { Call, checkLink,  sealingKey } from "./call.js";
+import { Call, checkLink, sealingKey } from "./call.js";
 import { showMessage } from "./chat.js";
 import { chime } from "./chime.js";
 import { Loudspeaker, Microphone } from "./devices.js";
@@ -211,7 +211,7 @@ async function start() {
   const [{ room, role, reason }, sealing] = await Promise.all([checkLink(), sealingKey]);
   showLinkFor(role);
   $("invited").textContent = room ? `You are invited to the room “${room}”.` : "";
-  if (reason || sealing.reason) return showEnding({ reason: reason ?? sealing.reason });
+  if (reason || sealing.reason) return showEnding({ reason: sealing.reason ?? reason });
   document.title = $("room").textContent = room;
   setBusy(false);
   microphone.open().catch(microphoneChanged);

@@ -65,6 +65,8 @@ struct Session<'a> {
     /// What the page has been told.
     shown: Option<RoomView>,
     pass: Option<Token>,
+    /// How the node leaves when the page has gone.
+    farewell: Request,
 }
 
 impl Gateway {
@@ -148,7 +150,18 @@ impl Gateway {
         let mut call = Call::with_config(config).map_err(|_| Reason::Busy)?;
         let (node, events, snapshots) = (call.remote(), call.events(), call.snapshots());
         let port = self.port.clone().attach(leg.ufrag());
-        let mut session = Session { page, leg, port, node, events, snapshots, name, shown: None, pass: None };
+        let mut session = Session {
+            page,
+            leg,
+            port,
+            node,
+            events,
+            snapshots,
+            name,
+            shown: None,
+            pass: None,
+            farewell: Request::StepOut,
+        };
 
         let mut call = pin!(call.run());
         let successor = tokio::select! {
@@ -163,7 +176,7 @@ impl Gateway {
                 None
             }
         };
-        session.node.request(Request::Leave);
+        session.node.request(session.farewell);
         call.await.ok();
         Ok(successor.map(|_| Reason::Replaced.into()))
     }
@@ -228,6 +241,7 @@ impl Session<'_> {
             FromPage::Mail { letters } => {
                 self.node.request(Request::Mail(letters.into_iter().map(Into::into).collect()))
             }
+            FromPage::Leave => self.farewell = Request::Leave,
             FromPage::Received { runs } => self.leg.handle_received(&runs),
             FromPage::Ping | FromPage::Hello(_) | FromPage::Join(_) => {}
         }

@@ -135,6 +135,7 @@ impl Node {
             Request::Host(action) => self.tell_coordinator(NodeMessage::Host(action)),
             Request::Drain => self.room.draining = true,
             Request::Leave => self.outputs.push_back(Output::Control(NodeMessage::Bye)),
+            Request::StepOut => self.outputs.push_back(Output::Control(NodeMessage::StepOut)),
         }
     }
 

@@ -52,7 +52,7 @@ pub struct Call {
 pub struct Remote(mpsc::UnboundedSender<RemoteInput>);
 
 impl Remote {
-    /// Hands the node a request. [`Request::Leave`] ends the call.
+    /// Hands the node a request. [`Request::Leave`] and [`Request::StepOut`] end the call.
     pub fn request(&self, request: Request) {
         self.0.send(RemoteInput::Request(request)).ok();
     }

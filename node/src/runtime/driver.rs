@@ -42,7 +42,7 @@ impl Driver {
         let outcome = self.run_loop().await;
         let snapshot = self.node.snapshot(self.clock.now());
         self.sound.microphone = None;
-        self.node.handle_request(self.clock.now(), Request::Leave);
+        self.node.handle_request(self.clock.now(), outcome.as_ref().map_or(Request::Leave, Request::clone));
         self.drain().ok();
         self.network.close().await;
         let played = self.sound.loudspeaker.map_or(Ok(()), |mut loudspeaker| loudspeaker.finish());
@@ -50,7 +50,8 @@ impl Driver {
         outcome.and(played.and(recorded).map_err(Error::Io)).map(|()| snapshot)
     }
 
-    async fn run_loop(&mut self) -> Result<(), Error> {
+    /// Gives the request by which the node leaves.
+    async fn run_loop(&mut self) -> Result<Request, Error> {
         let mut alarm = pin!(sleep_until(self.clock.origin.into()));
         let mut next_tick = Time::ORIGIN;
         let mut next_block = self.sound.play(&mut self.node, &mut self.clock, &mut self.observers)?;
@@ -65,14 +66,14 @@ impl Driver {
                 // Packets come last, so that no flood keeps the sound waiting.
                 biased;
                 Some(input) = self.inputs.recv() => match input {
-                    RemoteInput::Request(Request::Leave) => return Ok(()),
+                    RemoteInput::Request(last @ (Request::Leave | Request::StepOut)) => return Ok(last),
                     input => self.apply(input),
                 },
                 captured = self.sound.read() => match captured {
                     Some(captured) => {
                         self.sound.capture(captured, &mut self.node, &mut self.clock, &mut self.observers);
                     }
-                    None if self.leave_at_end => return Ok(()),
+                    None if self.leave_at_end => return Ok(Request::Leave),
                     None => self.sound.microphone = None,
                 },
                 () = &mut alarm => {

@@ -69,6 +69,8 @@ fn an_ended_pass_outlasts_a_restart_and_a_long_outage_but_not_a_meeting_that_was
     [&mut revived, &mut abandoned].into_iter().for_each(|bench| bench.wait(MINUTE * 180));
     assert!(revived.come_back(&lima, Some(lima.id)).is_ok());
     assert_eq!(abandoned.come_back(&lima, None).err(), Some(Refusal::Expired));
+    // A refusal begins no new meeting.
+    assert!(abandoned.come_back(&lima, Some(lima.id)).is_ok());
 }
 
 #[test]
@@ -80,7 +82,46 @@ fn a_meeting_that_never_ends_waits_an_hour_for_a_visitor() {
     lima = bench.come_back(&lima, None).unwrap();
     bench.say(lima.connection, NodeMessage::Bye);
     bench.meet(&[&oslo], MINUTE * 61);
+    assert_eq!(bench.come_back(&lima, None).err(), Some(Refusal::Expired));
+    bench.meet(&[&oslo], MINUTE * 60 * 23);
     assert_eq!(bench.come_back(&lima, Some(lima.id)).err(), Some(Refusal::Expired));
+}
+
+#[test]
+fn a_meeting_waits_half_a_minute_for_guests_who_were_cut_off_on_whichever_coordinator() {
+    let (mut bench, oslo, mut lima) = Bench::with_a_visitor(Role::Participant);
+    [&lima, &oslo].into_iter().for_each(|guest| bench.say(guest.connection, NodeMessage::StepOut));
+    bench.wait(Span::secs(29));
+    bench.join(1, "oslo");
+    lima = bench.come_back(&lima, None).unwrap();
+
+    bench.wait(MINUTE);
+    for mut next in [bench.restarted(), bench] {
+        next.join(1, "oslo");
+        assert_eq!(next.come_back(&lima, Some(lima.id)).err(), Some(Refusal::Expired));
+    }
+}
+
+#[test]
+fn a_stored_meeting_is_good_after_days_of_going_on_and_not_after_days_of_standing_still() {
+    let (mut bench, oslo, lima) = Bench::with_a_visitor(Role::Participant);
+    bench.meet(&[&oslo, &lima], MINUTE * 60 * 30);
+    assert!(bench.restarted().come_back(&lima, None).is_ok());
+    bench.now += MINUTE * 60 * 25;
+    assert_eq!(bench.restarted().come_back(&lima, Some(lima.id)).err(), Some(Refusal::Expired));
+}
+
+#[test]
+fn a_seat_as_a_relay_makes_nobody_an_attendee_and_ends_with_its_invite() {
+    let mut bench = Bench::new();
+    let mut as_relay = hello("lima", short_invite(Role::Participant));
+    as_relay.profile.relay = true;
+    let (oslo, lima) = (bench.join(1, "oslo"), bench.knock(2, as_relay).unwrap());
+    bench.meet(&[&oslo, &lima], MINUTE);
+    assert_eq!(bench.room().relays.len(), 1);
+    assert_eq!(bench.come_back(&lima, None).err(), Some(Refusal::Expired));
+    bench.meet(&[&oslo, &lima], Span::secs(15));
+    assert_eq!(bench.room().relays, []);
 }
 
 #[test]

@@ -171,3 +171,10 @@ fn a_relay_is_sent_away_when_its_invite_ends_and_its_passes_end_with_it() {
         .for_each(|member| call.bench.say(member.connection, NodeMessage::Bye));
     assert_eq!(call.bench.knock_as_relay(8, (relay_name, relay.welcome.pass)).err(), Some(Refusal::Expired));
 }
+
+#[test]
+fn a_relays_invite_opens_no_room_when_it_is_shown_as_a_pass() {
+    let mut hello = Hello { pass: Some(relay_invite()), ..hello("relay", Token(Vec::new())) };
+    hello.profile.relay = true;
+    assert_eq!(Bench::new().knock(1, hello).err(), Some(Refusal::Invalid));
+}

@@ -109,7 +109,11 @@ impl Liar {
                     let hello = self.hello(NodeId::new(site), &token);
                     coordinator.handle_message(now, *connection, NodeMessage::Hello(hello));
                 }
-                3 if self.rng.bool() => coordinator.handle_message(now, *connection, NodeMessage::Bye),
+                3 if self.rng.bool() => coordinator.handle_message(
+                    now,
+                    *connection,
+                    self.pick(&[NodeMessage::Bye, NodeMessage::StepOut]),
+                ),
                 3 => coordinator.handle_disconnected(now, *connection),
                 4..8 => {
                     let packet = vec![0; usize::from(self.below(200) as u16)];

@@ -59,6 +59,8 @@ pub(super) struct ControlClient {
     upgrade_period: Duration,
     /// Whether there is a call, which a coordinator's troubles must not end.
     welcomed: bool,
+    /// Whether any refusal ends it, as for a relay's enrolment, which has no call to keep.
+    pub gives_up_when_refused: bool,
     /// Since when it has been trying to join. Time in the lobby does not count.
     start: Instant,
 }
@@ -78,6 +80,7 @@ impl ControlClient {
             elsewhere: Vec::new(),
             upgrade_period: UPGRADE_PERIOD,
             welcomed: false,
+            gives_up_when_refused: false,
             start: Instant::now(),
         }
     }
@@ -121,7 +124,9 @@ impl ControlClient {
                     self.elsewhere.truncate(NOT_HOLDERS);
                     self.elsewhere.insert(0, place);
                 }
-                End::Refused(why) if why.ends_the_call() => return Err(why.into()),
+                End::Refused(why) if why.ends_the_call() || self.gives_up_when_refused => {
+                    return Err(why.into());
+                }
                 End::Refused(Refusal::NameTaken(_))
                     if opened - *name_refused.get_or_insert(opened) < NAME_TIMEOUT =>
                 {

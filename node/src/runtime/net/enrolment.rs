@@ -37,8 +37,9 @@ impl Enrolment {
         let endpoint = socket.endpoint.with_identity(&identity);
         // A relay that has no UDP is of no use.
         let coordinators = Coordinators::new(invite, &endpoint, &identity, false);
-        let control = Task::spawn(ControlClient::new(coordinators, endpoint, sender, Arc::default()).run());
-        Self { offer, events, session: None, _control: control }
+        let mut control = ControlClient::new(coordinators, endpoint, sender, Arc::default());
+        control.gives_up_when_refused = true;
+        Self { offer, events, session: None, _control: Task::spawn(control.run()) }
     }
 
     /// It is dropped while there is no connection.
