@@ -20,7 +20,7 @@ type Cells = Vec<Vec<Option<f64>>>;
 fn main() -> anyhow::Result<()> {
     let mut random = Rng::with_seed(1);
     let round_trips = match std::env::args().skip(1).find(|argument| !argument.starts_with('-')) {
-        Some(path) => Matrix::read(Path::new(&path))?.delay_ms,
+        Some(path) => Matrix::read(Path::new(&path))?.0.delay_ms,
         None => synthetic(&mut random, 200),
     };
     println!("sites  planner  worst/bound  mean/bound  over fan-out  median ms  slowest ms");

@@ -8,7 +8,7 @@ use comfy_table::{CellAlignment, Table, presets};
 use coordinator::runtime::{ServerConfig, State};
 use indicatif::{ProgressBar, ProgressStyle};
 use lab::Outcome;
-use lab::files::{Scenario, ScenarioFile};
+use lab::files::Scenario;
 use lab::runtime::{Progress, Remark, hold_demo, host_visit};
 
 use crate::signal::stop_signal;
@@ -31,8 +31,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let ScenarioFile { scenario, without_udp, .. } = crate::find_scenario(&args.scenario)?;
-    if !without_udp.is_empty() {
+    let scenario = crate::find_scenario(&args.scenario)?;
+    if !scenario.without_udp.is_empty() {
         tell!("turnwise: warning: the demo gives every site UDP; `lab run` and the testbed heed without_udp");
     }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

@@ -125,8 +125,8 @@ fn warn_of(warnings: &[::lab::files::Warning]) {
 }
 
 /// Finds a scenario, and warns of what is doubtful in it.
-fn find_scenario(path: &std::path::Path) -> anyhow::Result<::lab::files::ScenarioFile> {
-    Ok(::lab::files::ScenarioFile::find(path).inspect(|file| warn_of(&file.warnings))?)
+fn find_scenario(path: &std::path::Path) -> anyhow::Result<::lab::files::Scenario> {
+    Ok(::lab::files::Scenario::find(path).inspect(|scenario| warn_of(&scenario.warnings))?)
 }
 
 fn report_panics_on_a_plain_terminal() {

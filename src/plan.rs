@@ -74,7 +74,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
 
 /// The one-way delays between the chosen sites.
 fn read(args: &Args) -> anyhow::Result<Matrix> {
-    let (matrix, warnings) = Matrix::read_with_warnings(&args.matrix)?;
+    let (matrix, warnings) = Matrix::read(&args.matrix)?;
     crate::warn_of(&warnings);
     let mut chosen = Vec::new();
     for name in args.sites.iter().map(|name| name.trim()).filter(|name| !name.is_empty()) {

@@ -26,8 +26,8 @@ pub use device::{
     DeviceConfig, DeviceEntry, DeviceError, Direction, list_devices, open_loudspeaker, open_microphone,
 };
 pub use file::{
-    AUDIO_EXTENSIONS, AudioFile, AudioFileError, decode_audio, encode_audio, has_audio_extension,
-    panic_is_contained, read_audio,
+    AudioFile, AudioFileError, decode_audio, encode_audio, has_audio_extension, panic_is_contained,
+    read_audio,
 };
 pub use io::{Captured, Feed, Loudspeaker, Microphone};
 pub use stream::{

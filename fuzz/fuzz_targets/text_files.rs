@@ -7,7 +7,7 @@ use std::path::Path;
 
 use coordinator::runtime::{Inviter, Lifetime, Server, ServerConfig, State, Web, Webhook};
 use data_encoding::HEXLOWER;
-use lab::files::{FileError, Matrix, Meeting, Scenario, Trace, read_votes};
+use lab::files::{FileError, Matrix, Meeting, Scenario, TraceFile, read_votes};
 use lab::listen::{Design, Results, Test, VOTES, Votes};
 use lab::runtime::testbed::Folder;
 use libfuzzer_sys::fuzz_target;
@@ -33,11 +33,11 @@ fn read(reader: u8, content: &[u8], folder: &Path) {
         b'i' => _ = text.parse::<Invite>(),
         // An invite's fields, which printing gives a good checksum.
         b'f' => _ = proto::decode::<Invite>(content).map(|invite| invite.to_string().parse::<Invite>()),
-        b'm' => check(Matrix::read(&save("file", content)), |Matrix { sites, delay_ms }| {
+        b'm' => check(Matrix::read(&save("file", content)), |(Matrix { sites, delay_ms }, _)| {
             assert!(delay_ms.len() == sites.len() && delay_ms.iter().all(|row| row.len() == sites.len()));
         }),
-        b't' => check(Trace::read(&save("file", content)), |trace| {
-            let summary = trace.summary();
+        b't' => check(TraceFile::read(&save("file", content), None), |file| {
+            let summary = file.trace.summary();
             assert!(summary.period_ms > 0.0 && summary.lost < summary.packets && summary.min_ms >= 0.0);
         }),
         b'r' => check(Meeting::read(&save("file", content)), |Meeting { speakers, turns }| {

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use proto::Span;
 use proto::audio::{BLOCK_SAMPLES, Block, SAMPLE_RATE, SILENCE, samples_in};
 
-use crate::files::{Echo, Noise, Room};
+use crate::files::{Echo, Noise, Scenario};
 
 /// The mean number of samples between two reflections.
 const REFLECTION_SPACING: usize = SAMPLE_RATE as usize / 1000;
@@ -33,8 +33,10 @@ struct EchoPath {
 }
 
 impl Acoustics {
-    pub(crate) fn new(room: &Room, seed: u64) -> Self {
-        let mut random = fastrand::Rng::with_seed(seed);
+    /// Those of one site's room.
+    pub(crate) fn new(scenario: &Scenario, site: usize) -> Self {
+        let room = &scenario.rooms[site];
+        let mut random = fastrand::Rng::with_seed(scenario.seed ^ site as u64);
         let echoes = room.echoes.iter().map(|rule| EchoPath::new(rule, &mut random)).collect();
         Self {
             noises: room.noises.clone(),
@@ -106,14 +108,13 @@ mod tests {
     use proto::audio::{BLOCK, level_db};
 
     use super::*;
-    use crate::files::ScenarioFile;
 
     /// Twenty seconds at a microphone, after its loudspeaker has clicked at this strength.
     fn heard(rules: &str, click: f32) -> Vec<f32> {
         let text = format!(
             "sites = ['a', 'b']\ndelay_ms = [[0, 1], [1, 0]]\nconversation = {{ order = ['a'] }}\n{rules}"
         );
-        let mut room = Acoustics::new(&ScenarioFile::parse("room", &text, ".".as_ref()).unwrap().rooms[0], 1);
+        let mut room = Acoustics::new(&Scenario::parse("room", &text, ".".as_ref()).unwrap(), 0);
         let block = |number| {
             let (mut heard, mut played) = (SILENCE, SILENCE);
             room.pick_up(BLOCK * number, &mut heard);

@@ -2,16 +2,17 @@
 
 use proto::Span;
 
-use crate::files::Disorder;
+use crate::files::LinkRule;
 
 pub(crate) struct Disorders {
-    rules: Vec<Disorder>,
+    rules: Vec<LinkRule>,
     rng: fastrand::Rng,
 }
 
 impl Disorders {
-    pub(crate) fn new(rules: &[Disorder], seed: u64) -> Self {
-        Self { rules: rules.to_vec(), rng: fastrand::Rng::with_seed(!seed) }
+    pub(crate) fn new(rules: &[LinkRule], seed: u64) -> Self {
+        let rules = rules.iter().filter(|rule| rule.disorder.is_some()).cloned().collect();
+        Self { rules, rng: fastrand::Rng::with_seed(!seed) }
     }
 
     /// How much later than its link would deliver it a packet comes: once, or twice.
@@ -22,7 +23,9 @@ impl Disorders {
         sent: Span,
     ) -> impl Iterator<Item = Span> + use<> {
         let (mut delay, mut twin) = (Span::ZERO, None);
-        for rule in self.rules.iter().filter(|rule| rule.links.holds(from, to, sent)) {
+        for rule in
+            self.rules.iter().filter(|rule| rule.holds(from, to, sent)).filter_map(|rule| rule.disorder)
+        {
             delay += rule.delay;
             if self.rng.f64() < rule.reordered {
                 delay += rule.reordered_by;

@@ -15,7 +15,7 @@ mod tests {
     use std::path::Path;
 
     use super::*;
-    use crate::files::{Scenario, ScenarioFile};
+    use crate::files::Scenario;
 
     #[test]
     fn every_shipped_example_loads_by_its_name() {
@@ -23,8 +23,8 @@ mod tests {
         let files: Vec<_> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
         assert_eq!(files.len(), EXAMPLES.len());
         for file in files {
-            let by_name = ScenarioFile::find(file.file_stem().unwrap().as_ref()).unwrap();
-            assert_eq!(by_name, ScenarioFile::find(&file).unwrap());
+            let by_name = Scenario::find(file.file_stem().unwrap().as_ref()).unwrap();
+            assert_eq!(by_name, Scenario::find(&file).unwrap());
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use proto::Span;
 use proto::audio::FRAME;
 
-use crate::files::{Gilbert, LinkRule, Scenario, Trace};
+use crate::files::{Gilbert, LinkRule, Replay, Scenario};
 
 /// The way between two hosts of one site, such as the first site's node and the coordinator.
 const LOCAL_DELAY: Span = Span::micros(500);
@@ -48,11 +48,12 @@ impl Network {
         let mut rng = fastrand::Rng::with_seed(scenario.seed);
         let rule = |rule: &LinkRule| Rule {
             rule: rule.clone(),
-            floor: rule
-                .trace
-                .as_ref()
-                .and_then(|(trace, _)| trace.delays.iter().flatten().min().copied())
-                .unwrap_or_default(),
+            floor: match &rule.trace {
+                Some((Replay::Delays(trace), _)) => {
+                    trace.delays.iter().flatten().min().copied().unwrap_or_default()
+                }
+                _ => Span::ZERO,
+            },
             rng: rng.fork(),
             step: None,
             busy_until: None,
@@ -107,16 +108,15 @@ impl Rule {
     /// What the rule adds to a packet's delay, unless it loses the packet.
     fn delay(&mut self, sent: Span, bytes: usize) -> Option<Span> {
         let mut delay = Span::ZERO;
-        if let Some((trace, start)) = self.rule.trace.as_ref().filter(|(trace, _)| !trace.is_capacity()) {
+        if let Some((Replay::Delays(trace), start)) = &self.rule.trace {
             let step = (sent + *start).as_micros().div_euclid(trace.period.as_micros());
             delay = trace.delays[step.rem_euclid(trace.delays.len() as i64) as usize]? - self.floor;
         }
         if self.rule.loss.is_some_and(|process| self.loses(&process, sent)) {
             return None;
         }
-        if let Some((trace, start)) = self.rule.trace.as_ref().filter(|(trace, _)| trace.is_capacity()) {
-            let limit = self.rule.bottleneck.map(|bottleneck| bottleneck.queue);
-            delay = self.deliveries.wait(trace, sent + *start, bytes, limit)?;
+        if let Some((Replay::Capacity { deliveries, queue }, start)) = &self.rule.trace {
+            delay = self.deliveries.wait(deliveries, sent + *start, bytes, *queue)?;
         }
         if let Some(bottleneck) = &self.rule.bottleneck {
             let backlog = self.busy_until.map_or(Span::ZERO, |until| (until - sent).max(Span::ZERO));
@@ -151,26 +151,26 @@ impl DeliveryQueue {
     /// How long a packet takes to get through, unless it would wait longer than the limit for its turn.
     pub(crate) fn wait(
         &mut self,
-        trace: &Trace,
+        deliveries: &[Span],
         now: Span,
         bytes: usize,
         limit: Option<Span>,
     ) -> Option<Span> {
-        let (count, size) = (trace.delays.len() as i128, i128::from(DELIVERY_BYTES));
-        let length = (*trace.delays.last()?)?.as_micros().max(1);
+        let (count, size) = (deliveries.len() as i128, i128::from(DELIVERY_BYTES));
+        let length = deliveries.last()?.as_micros().max(1);
         // The trace repeats. Its last time is its length, so that belongs to the round that it ends.
         let round = (now.as_micros() - 1).div_euclid(length);
-        let next = trace.delays.partition_point(|&time| time < Some(now - Span::micros(round * length)));
+        let next = deliveries.partition_point(|&time| time < now - Span::micros(round * length));
         let wait_for = |byte: i128| {
             let delivery = byte.div_euclid(size);
             let start = Span::micros(delivery.div_euclid(count) as i64 * length);
-            Some(start + trace.delays[delivery.rem_euclid(count) as usize]? - now)
+            start + deliveries[delivery.rem_euclid(count) as usize] - now
         };
         let first = ((i128::from(round) * count + next as i128) * size).max(self.spent.unwrap_or(i128::MIN));
-        if limit.is_some_and(|limit| wait_for(first) > Some(limit)) {
+        if limit.is_some_and(|limit| wait_for(first) > limit) {
             return None;
         }
-        wait_for(*self.spent.insert(first + bytes.max(1) as i128) - 1)
+        Some(wait_for(*self.spent.insert(first + bytes.max(1) as i128) - 1))
     }
 }
 

@@ -60,7 +60,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
         args.scenarios.iter().map(|path| crate::find_scenario(path)).collect::<Result<Vec<_>, _>>()?;
-    let study = Study::of(&scenarios, &setups(&args));
+    let study = Study::new(&scenarios, &setups(&args));
     let output = args.out.as_deref().map(|folder| Output { folder, report: !args.no_report });
 
     let bar = crate::progress_bar(study.steps());

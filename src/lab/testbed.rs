@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use comfy_table::{CellAlignment, Table, presets};
-use lab::files::ScenarioFile;
-use lab::runtime::testbed::{Folder, Listening, Report, run_service, services};
+use lab::files::Scenario;
+use lab::runtime::testbed::{Folder, Listening, Report, run_site, services};
 
 use crate::address::http_address;
 use crate::logging;
@@ -59,14 +59,14 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let (folder, mut out) = (Folder(args.shared), io::stdout());
     match args.command {
         Command::Services => {
-            writeln!(out, "{}", services(&crate::find_scenario(&args.scenario)?.scenario).join("\n"))?
+            writeln!(out, "{}", services(&crate::find_scenario(&args.scenario)?).join("\n"))?
         }
         Command::Site { service, http, state_dir, logging } => {
             logging.init();
-            let scenario = ScenarioFile::find(&args.scenario)?;
+            let scenario = Scenario::find(&args.scenario)?;
             let site = async {
                 anyhow::Ok(
-                    run_service(&scenario, &service, (&folder, state_dir.as_deref()), http, stop_signal()?)
+                    run_site(&scenario, &service, &folder, state_dir.as_deref(), http, stop_signal()?)
                         .await?,
                 )
             };

@@ -26,7 +26,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
-    let (comparisons, warnings) = lab::files::read_votes_with_warnings(&args.votes)?;
+    let (comparisons, warnings) = lab::files::read_votes(&args.votes)?;
     crate::warn_of(&warnings);
     if let Some(out) = &args.out {
         ensure!(!same_file(out, &args.votes), "{out:?} holds the votes; name another file for the model");

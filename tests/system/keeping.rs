@@ -91,7 +91,7 @@ fn the_lab_reads_the_trace_of_a_real_link() {
     oslo.process.signal("TERM");
     assert!(oslo.process.wait().success());
 
-    let trace = lab::files::Trace::read(&folder.path().join("from-lima.txt")).unwrap();
+    let trace = lab::files::TraceFile::read(&folder.path().join("from-lima.txt"), None).unwrap().trace;
     let slots = trace.delays.len();
     assert!((50..=start.elapsed().as_millis() as usize / 20).contains(&slots), "{slots} slots");
     assert!(trace.delays.iter().flatten().count() > slots * 9 / 10);

@@ -21,11 +21,10 @@ use self::track::Track;
 pub use self::track::panic_is_contained;
 use super::resample::Resampler;
 
-/// How the names of WAV, FLAC, MP3 and Ogg files end. [`has_audio_extension`] knows the other kinds too.
-pub const AUDIO_EXTENSIONS: [&str; 6] = ["wav", "flac", "mp3", "ogg", "oga", "opus"];
-const OTHER_EXTENSIONS: [&str; 16] = [
-    "aac", "aif", "aifc", "aiff", "bwf", "m4a", "m4b", "mka", "mkv", "mov", "mp4", "3gp", "rf64", "wave",
-    "weba", "webm",
+/// How the names of the kinds of file that can be read end.
+const EXTENSIONS: [&str; 22] = [
+    "3gp", "aac", "aif", "aifc", "aiff", "bwf", "flac", "m4a", "m4b", "mka", "mkv", "mov", "mp3", "mp4",
+    "oga", "ogg", "opus", "rf64", "wav", "wave", "weba", "webm",
 ];
 /// The way out of most refusals.
 const CONVERT: &str = "convert it to PCM WAV, FLAC, MP3, AAC, Vorbis or Opus";
@@ -65,7 +64,7 @@ enum Cause {
 /// Whether a file is named like one of the kinds that can be read.
 pub fn has_audio_extension(path: &Path) -> bool {
     let extension = path.extension().unwrap_or_default();
-    AUDIO_EXTENSIONS.iter().chain(&OTHER_EXTENSIONS).any(|known| extension.eq_ignore_ascii_case(known))
+    EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
 }
 
 /// All of a file's sound, which may last ten minutes at most.

@@ -17,7 +17,7 @@ use proto::audio::{BLOCK, SILENCE};
 
 use crate::acoustics::Acoustics;
 use crate::disorder::Disorders;
-use crate::files::{Scenario, ScenarioFile, Target};
+use crate::files::{Scenario, Target};
 use crate::network::Network;
 use crate::outcome::{Log, Outcome};
 use crate::setup::{Keep, Setup};
@@ -85,16 +85,8 @@ pub struct Call {
 }
 
 impl Call {
-    /// [`Self::of`] a scenario in silent rooms.
-    pub fn new(scenario: &Scenario, setup: Setup, keep: Keep) -> Self {
-        Self::of(&scenario.clone().into(), setup, keep)
-    }
-
     /// A call whose nodes are about to join.
-    pub fn of(file: &ScenarioFile, setup: Setup, keep: Keep) -> Self {
-        let (scenario, silence) = (&file.scenario, Default::default());
-        let room =
-            |site| Acoustics::new(file.rooms.get(site).unwrap_or(&silence), scenario.seed ^ site as u64);
+    pub fn new(scenario: &Scenario, setup: Setup, keep: Keep) -> Self {
         let mut rng = fastrand::Rng::with_seed(scenario.seed);
         let mut call = Self {
             scenario: scenario.clone(),
@@ -102,10 +94,10 @@ impl Call {
             now: -SETTLING,
             queue: EventQueue::new(),
             network: Network::new(scenario),
-            disorders: Disorders::new(&file.disorders, scenario.seed),
+            disorders: Disorders::new(&scenario.links, scenario.seed),
             conversation: Conversation::new(scenario),
             hosts: scenario.sites.iter().map(|_| Host::new(&mut rng)).collect(),
-            rooms: (0..scenario.sites.len()).map(room).collect(),
+            rooms: (0..scenario.sites.len()).map(|site| Acoustics::new(scenario, site)).collect(),
             coordinator: None,
             coordinator_timer: None,
             connections: 0,
@@ -117,7 +109,7 @@ impl Call {
         };
         call.start_coordinator();
         for site in 0..scenario.sites.len() {
-            call.hosts[site].udp_blocked = file.without_udp.contains(&site);
+            call.hosts[site].udp_blocked = scenario.without_udp.contains(&site);
             call.join(site);
             // Sound cards start at any sample of a block.
             let [microphone, loudspeaker] = [(); 2].map(|()| call.now + BLOCK * call.rng.i64(0..80) / 80);
@@ -160,8 +152,8 @@ impl Call {
     /// Ends the call where it stands.
     pub fn outcome(mut self) -> Outcome {
         let snapshots = Vec::from_iter((0..self.hosts.len()).map(|site| self.snapshot(site)));
-        for (site, status) in snapshots.iter().enumerate() {
-            for peer in status.iter().flat_map(|status| &status.peers) {
+        for (site, snapshot) in snapshots.iter().enumerate() {
+            for peer in snapshot.iter().flat_map(|snapshot| &snapshot.peers) {
                 let speaker = self.hosts[site].roster.get(&peer.id);
                 let sentence = peer.heard.and_then(|heard| heard.unfinished);
                 if let Some((&speaker, sentence)) = speaker.zip(sentence) {

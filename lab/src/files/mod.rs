@@ -21,12 +21,11 @@ pub use matrix::Matrix;
 pub use meeting::{Meeting, MeetingTurn};
 pub(crate) use scenario::PACED_GAP;
 pub use scenario::{
-    Bottleneck, Disorder, Echo, Gilbert, Kill, LinkRule, Noise, Room, Scenario, ScenarioFile, Script, Target,
-    Voice,
+    Bottleneck, Disorder, Echo, Gilbert, Kill, LinkRule, Noise, Replay, Room, Scenario, Script, Target, Voice,
 };
 pub(crate) use text::bounded;
 pub use trace::{CapacitySummary, Trace, TraceFile, TraceSummary, Way};
-pub use votes::{read_votes, read_votes_with_warnings};
+pub use votes::read_votes;
 pub use warning::Warning;
 
 #[cfg(test)]

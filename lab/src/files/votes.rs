@@ -35,12 +35,8 @@ const COLUMNS: [&str; 12] = [
 type Cells<'a> = [&'a str; COLUMNS.len()];
 
 /// Reads a table with a comparison in each row, from at least two trace sets.
-pub fn read_votes(path: &Path) -> Result<Vec<Comparison>, FileError> {
-    read_votes_with_warnings(path).map(|(comparisons, _)| comparisons)
-}
-
-/// Like [`read_votes`], with what is doubtful in the file.
-pub fn read_votes_with_warnings(path: &Path) -> Result<(Vec<Comparison>, Vec<Warning>), FileError> {
+/// They come with what is doubtful in the file.
+pub fn read_votes(path: &Path) -> Result<(Vec<Comparison>, Vec<Warning>), FileError> {
     let text = Text::read(path, MAX_MEGABYTES)?;
     Ok((parse(&text)?, text.into_warnings()))
 }

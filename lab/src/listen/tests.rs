@@ -164,7 +164,7 @@ fn the_comparisons_can_be_trained_on_and_typed_text_is_no_formula() {
         "{votes}"
     );
     fs::write(folder.path().join(name), comparisons).unwrap();
-    let read = crate::files::read_votes(&folder.path().join(name)).unwrap();
+    let (read, _) = crate::files::read_votes(&folder.path().join(name)).unwrap();
     let read: Vec<_> = read.iter().map(|pair| (pair.a.cs, pair.b.cs, pair.votes)).collect();
     assert_eq!(read, [(1.0, 3.0, [1, 0, 0]), (1.0, 2.0, [1, 0, 0])]);
 }

@@ -91,7 +91,8 @@ impl Outcome {
         let over_hearings = |figure: &dyn Fn(&Hearing) -> f64| mean(hearings.iter().flatten().map(figure));
         let concealed = |hearing: &Hearing| hearing.concealed as f64 / hearing.frames as f64;
 
-        let peers = || sites.iter().flat_map(|&site| &self.snapshots[site]).flat_map(|status| &status.peers);
+        let peers =
+            || sites.iter().flat_map(|&site| &self.snapshots[site]).flat_map(|snapshot| &snapshot.peers);
         let predictions = || peers().filter_map(|peer| peer.heard);
 
         let answered = matches!(self.scenario.script, Script::Turns { paced: false, .. });

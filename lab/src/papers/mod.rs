@@ -6,7 +6,7 @@ mod paths;
 use node::{Equalize, Playout, Repair};
 use serde::Serialize;
 
-use crate::files::{Scenario, ScenarioFile};
+use crate::files::{Replay, Scenario};
 use crate::study::{Study, Table};
 use crate::{Figures, Setup};
 pub use page::page;
@@ -14,7 +14,7 @@ pub use page::page;
 /// One paper's methods, side by side.
 pub struct Comparison {
     paper: &'static str,
-    scenarios: Vec<ScenarioFile>,
+    scenarios: Vec<Scenario>,
     methods: Vec<(String, Setup)>,
     measures: &'static [Measure],
 }
@@ -53,10 +53,10 @@ fn sun_mos(Run { figures, .. }: &Run) -> Option<f64> {
 /// that is no longer than its jitter (Eq. 2 and 7 to 10). Nothing is played.
 fn tseng_mmos(scenario: &Scenario, playout: Playout) -> Option<f64> {
     const CODEC_MS: f64 = 26.5;
-    let (trace, _) = scenario
-        .links
-        .iter()
-        .find_map(|link| link.trace.as_ref().filter(|(trace, _)| !trace.is_capacity()))?;
+    let trace = scenario.links.iter().find_map(|link| match &link.trace {
+        Some((Replay::Delays(trace), _)) => Some(trace),
+        _ => None,
+    })?;
     let delays = Vec::from_iter(trace.delays.iter().flatten().copied());
     let (mut mean_step, mut loss) = (0.0, 0.0);
     let scores =
@@ -75,10 +75,10 @@ fn mean(values: Vec<f64>) -> Option<f64> {
 
 impl Comparison {
     /// All four, each on paths shaped after its paper's; or on `yours`, of which those with over two sites go to Huang's.
-    pub fn all(yours: &[ScenarioFile]) -> Vec<Self> {
+    pub fn all(yours: &[Scenario]) -> Vec<Self> {
         use Playout::*;
         let on = |crowded: bool, own: fn() -> Vec<Scenario>| match yours {
-            [] => own().into_iter().map(ScenarioFile::from).collect(),
+            [] => own(),
             _ => {
                 Vec::from_iter(yours.iter().filter(|scenario| (scenario.sites.len() > 2) == crowded).cloned())
             }
@@ -137,7 +137,7 @@ impl Comparison {
     }
 
     fn study(&self) -> Study<'_> {
-        Study::of(&self.scenarios, &Vec::from_iter(self.methods.iter().map(|&(_, setup)| setup)))
+        Study::new(&self.scenarios, &Vec::from_iter(self.methods.iter().map(|&(_, setup)| setup)))
     }
 
     /// How many steps [`Self::hold`] takes.
@@ -201,7 +201,7 @@ mod tests {
     #[test]
     fn the_built_in_paths_have_the_papers_statistics_and_ecaap_beats_mdv_by_tsengs_own_measure() {
         let mean_ms = |scenario: &Scenario| {
-            let (trace, _) = scenario.links[0].trace.as_ref().unwrap();
+            let Some((Replay::Delays(trace), _)) = &scenario.links[0].trace else { panic!("no trace") };
             scenario.delay[0][1].as_ms()
                 + mean(trace.delays.iter().flatten().map(|delay| delay.as_ms()).collect()).unwrap()
         };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use proto::Span;
 use proto::audio::FRAME;
 
-use crate::files::{LinkRule, Scenario, Script, Trace};
+use crate::files::{Replay, Scenario, Script, Trace};
 
 /// A minute and a half, which outlasts a call.
 const PACKETS: usize = 4500;
@@ -61,6 +61,6 @@ fn pair(least_ms: u32, loss_percent: f64, mut delay_ms: impl FnMut(&mut fastrand
         period: FRAME,
         delays: (0..PACKETS).map(|_| Some(Span::from_ms(delay_ms(&mut rng)))).collect(),
     };
-    scenario.links[0] = LinkRule { trace: Some((Arc::new(trace), Span::ZERO)), ..scenario.links[0].clone() };
+    scenario.links[0].trace = Some((Replay::Delays(Arc::new(trace)), Span::ZERO));
     scenario
 }

@@ -27,7 +27,7 @@ use crate::{Keep, Outcome, Setup, Turn};
 const SETTLING: Span = Span::secs(8);
 /// When a call is cut short, so much of the last speech may not have arrived yet, and is not counted as lost.
 const ON_ITS_WAY: Span = Span::secs(1);
-/// As often as a node renews its status.
+/// As often as a node renews its snapshot.
 const TICK: Duration = Duration::from_millis(100);
 const ANY_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
@@ -90,10 +90,10 @@ pub async fn hold_demo(
     }
 
     let world = &mut *demo.world();
-    let status = |(site, node): (usize, &watch::Receiver<Snapshot>)| {
+    let snapshot = |(site, node): (usize, &watch::Receiver<Snapshot>)| {
         (!world.wires.is_dead(Target::Site(site))).then(|| node.borrow().clone())
     };
-    let snapshots = nodes.iter().enumerate().map(status).collect();
+    let snapshots = nodes.iter().enumerate().map(snapshot).collect();
     let log = std::mem::replace(&mut world.log, Log::new(nodes.len(), Keep::Nothing));
     let end = demo.clock.now();
     let mut turns: Vec<Turn> = world.conversation.turns().collect();
@@ -166,8 +166,8 @@ impl Demo {
     fn review(&self, nodes: &[watch::Receiver<Snapshot>]) -> Progress {
         let World { conversation, log, roster, .. } = &mut *self.world();
         for (site, node) in nodes.iter().enumerate() {
-            let status = node.borrow();
-            let routes = status.peers.iter().map(|peer| (peer.id, peer.via, None));
+            let snapshot = node.borrow();
+            let routes = snapshot.peers.iter().map(|peer| (peer.id, peer.via, None));
             log.routed(site, self.clock.now(), routes, roster);
         }
         let latest = conversation.turns().max_by_key(|turn| turn.spoken.start);

@@ -176,9 +176,9 @@ impl Load {
                 (passed * 100 >= came * percent).then_some(ms)
             })
         };
-        let via_relay = |status: &Snapshot| {
-            let is_relay = |id| status.peers.iter().any(|peer| peer.id == id && peer.profile.relay);
-            status.peers.iter().filter(|peer| !peer.profile.relay && peer.via.is_some_and(is_relay)).count()
+        let via_relay = |snapshot: &Snapshot| {
+            let is_relay = |id| snapshot.peers.iter().any(|peer| peer.id == id && peer.profile.relay);
+            snapshot.peers.iter().filter(|peer| !peer.profile.relay && peer.via.is_some_and(is_relay)).count()
         };
         LoadReport {
             rooms: self.invites.len(),

@@ -105,7 +105,7 @@ pub async fn host_visit(
     wires.lock().unwrap_or_else(PoisonError::into_inner).ports.insert(port, Target::Coordinator);
     let speakers = (0..scenario.sites.len()).filter(|site| !scenario.relays.contains(site));
     let talk = Arc::new(Mutex::new(Talk::new(speakers.map(|site| (site, Voice::built_in(site))).collect())));
-    let (mut calls, mut status, (remark, mut remarks)) = (JoinSet::new(), None, mpsc::unbounded_channel());
+    let (mut calls, mut snapshot, (remark, mut remarks)) = (JoinSet::new(), None, mpsc::unbounded_channel());
     for (site, name) in scenario.sites.iter().cloned().enumerate() {
         let network = wires.clone();
         let carry = move |from, to, bytes| {
@@ -127,7 +127,7 @@ pub async fn host_visit(
                 .step(site, played, |said| _ = remark.send(said))
         });
         let call = Call::with_config(config).map_err(|cause| Error::Node(name.clone(), cause))?;
-        status.get_or_insert_with(|| call.snapshots());
+        snapshot.get_or_insert_with(|| call.snapshots());
         calls.spawn(async move { call.run().await.map_err(|cause| Error::Node(name, cause)) });
     }
     let (mut stop, mut ticks) = (pin!(stop), tokio::time::interval(Duration::from_millis(100)));
@@ -137,7 +137,7 @@ pub async fn host_visit(
             Some(Ok(Err(failure))) = calls.join_next() => return Err(failure),
             Some(remark) = remarks.recv() => announce(remark),
             _ = ticks.tick() => {
-                let others = status.as_ref().map_or(0, |status| status.borrow().peers.len());
+                let others = snapshot.as_ref().map_or(0, |snapshot| snapshot.borrow().peers.len());
                 talk.lock().unwrap_or_else(PoisonError::into_inner).has_visitor = others >= scenario.sites.len();
             }
         }

@@ -5,12 +5,11 @@ mod names;
 mod preference;
 mod summary;
 
-use std::borrow::Cow;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use crate::files::{Scenario, ScenarioFile};
+use crate::files::Scenario;
 use crate::report::{self, Section};
 use crate::{Call, Keep, Setup};
 pub use manifest::Choices;
@@ -50,7 +49,7 @@ pub struct Study<'a> {
 }
 
 struct Run<'a> {
-    scenario: Cow<'a, ScenarioFile>,
+    scenario: &'a Scenario,
     setup: Setup,
     choices: Choices,
     /// Empty for a single run.
@@ -60,23 +59,14 @@ struct Run<'a> {
 }
 
 impl<'a> Study<'a> {
-    /// [`Self::of`] scenarios in silent rooms.
-    pub fn new(scenarios: &'a [Scenario], setups: &[Setup]) -> Self {
-        Self::plan(scenarios.iter().map(|scenario| Cow::Owned(scenario.clone().into())).collect(), setups)
-    }
-
     /// A run of each scenario with each setup.
-    pub fn of(scenarios: &'a [ScenarioFile], setups: &[Setup]) -> Self {
-        Self::plan(scenarios.iter().map(Cow::Borrowed).collect(), setups)
-    }
-
-    fn plan(scenarios: Vec<Cow<'a, ScenarioFile>>, setups: &[Setup]) -> Self {
+    pub fn new(scenarios: &'a [Scenario], setups: &[Setup]) -> Self {
         let names = names::unique(scenarios.iter().map(|scenario| scenario.name.clone()));
         let mut runs = Vec::new();
         for (scenario, name) in scenarios.iter().zip(names) {
             let first = runs.len();
             runs.extend(setups.iter().map(|&setup| Run {
-                scenario: scenario.clone(),
+                scenario,
                 setup,
                 choices: Choices::new(&name, setup),
                 folder: String::new(),
@@ -131,7 +121,7 @@ impl<'a> Study<'a> {
     ) -> Result<(Summary, RunManifest, Option<Section>), WriteError> {
         let mut made = 0;
         let keep = if output.is_some() { Keep::Sound } else { Keep::Frames };
-        let outcome = Call::of(&run.scenario, run.setup, keep).hold(|share| {
+        let outcome = Call::new(run.scenario, run.setup, keep).hold(|share| {
             let steps = (share * STEPS as f64) as u64;
             advance(steps - std::mem::replace(&mut made, steps));
         });

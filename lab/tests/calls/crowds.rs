@@ -51,10 +51,10 @@ fn in_a_room_of_a_hundred_everyone_hears_every_turn_soon_and_a_mere_listener_upl
     println!("{detour_ms:.1} ms more than direct links of {direct_ms:.1}; {:?} kbit/s", figures.silent_kbps);
     assert!(detour_ms < 0.2 * direct_ms && figures.silent_kbps.unwrap() < 60.0);
 
-    let status = |site: usize| outcome.snapshots[site].as_ref().unwrap();
-    let links = |site| status(site).peers.iter().filter(|peer| peer.link.is_some()).count();
+    let snapshot = |site: usize| outcome.snapshots[site].as_ref().unwrap();
+    let links = |site| snapshot(site).peers.iter().filter(|peer| peer.link.is_some()).count();
     assert!((0..100).all(|site| links(site) <= 2 * LINKS));
-    let leaves = (1..99).filter(|&site| site != 41 && status(site).traffic.forwarded == 0);
+    let leaves = (1..99).filter(|&site| site != 41 && snapshot(site).traffic.forwarded == 0);
     let uploads = Vec::from_iter(leaves.map(|site| outcome.figures_at(&[site]).upload_kbps.unwrap()));
     assert!(!uploads.is_empty() && uploads.iter().all(|&kbps| kbps < 30.0), "{uploads:.0?}");
 }

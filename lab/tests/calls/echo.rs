@@ -17,8 +17,8 @@ fn echo(delay_ms: u32, gain_db: i32, more: &str) -> String {
 
 #[test]
 fn on_headphones_talking_across_somebody_costs_nothing() {
-    let file = rooms(2, "", &DOUBLE_TALK);
-    let (cleaned, raw) = (finish(with_microphones(&file)), finish(with_lines(&file)));
+    let scenario = rooms(2, "", &DOUBLE_TALK);
+    let (cleaned, raw) = (finish(with_microphones(&scenario)), finish(with_lines(&scenario)));
     assert_eq!(delays(&cleaned, WEST), delays(&raw, WEST));
     assert_eq!(intact(&cleaned, 1, WEST, -45.0), 1.0);
 }
@@ -31,9 +31,9 @@ fn on_loudspeakers_no_echo_goes_back_from_the_first_word_and_both_can_talk_at_on
         echo(200, -10, "saturation_db = -14\nreverb_ms = 500"),
     ];
     for room in rooms_ {
-        let file = rooms(2, &room, &DOUBLE_TALK);
-        assert!(level(&finish(with_lines(&file)), WEST, 0.0, 12.0) > VOICE_DB - 12.0);
-        let outcome = finish(with_microphones(&file));
+        let scenario = rooms(2, &room, &DOUBLE_TALK);
+        assert!(level(&finish(with_lines(&scenario)), WEST, 0.0, 12.0) > VOICE_DB - 12.0);
+        let outcome = finish(with_microphones(&scenario));
         let back_db = level(&outcome, WEST, 0.0, 12.0).max(level(&outcome, WEST, 17.0, 21.0));
         assert!(back_db < VOICE_DB - 45.0, "{back_db} dB came back from {room}");
         assert!(intact(&outcome, 1, WEST, -35.0) > 0.95, "{room}");
@@ -55,8 +55,8 @@ fn a_late_echo_is_cancelled_and_never_raised_and_a_very_late_one_is_pointed_out(
 #[test]
 fn an_echo_that_starts_or_moves_in_mid_call_is_gone_again_within_two_seconds() {
     for before in [String::new(), echo(60, -10, "until_s = 8"), echo(240, -10, "until_s = 8")] {
-        let file = rooms(2, &(before.clone() + &echo(80, -10, "from_s = 8")), &[(WEST, 0.0, 16.0)]);
-        let back_db = level(&finish(with_microphones(&file)), WEST, 10.0, 16.0);
+        let scenario = rooms(2, &(before.clone() + &echo(80, -10, "from_s = 8")), &[(WEST, 0.0, 16.0)]);
+        let back_db = level(&finish(with_microphones(&scenario)), WEST, 10.0, 16.0);
         assert!(back_db < VOICE_DB - 45.0, "{back_db} dB after {before:?}");
     }
 }
@@ -72,9 +72,9 @@ fn the_canceller_and_its_delay_go_when_headphones_are_plugged_in() {
 #[test]
 fn no_voice_is_taken_for_the_echo_of_another() {
     for (west, east) in (0..5).flat_map(|west| [1, 2].map(|step| (west, west + step))) {
-        let mut file = rooms(2, "", &[(WEST, 0.0, 20.0), (EAST, 2.0, 8.0), (EAST, 11.0, 8.0)]);
-        file.scenario.voices = vec![Voice::built_in(west), Voice::built_in(east)];
-        let outcome = finish(with_microphones(&file));
+        let mut scenario = rooms(2, "", &[(WEST, 0.0, 20.0), (EAST, 2.0, 8.0), (EAST, 11.0, 8.0)]);
+        scenario.voices = vec![Voice::built_in(west), Voice::built_in(east)];
+        let outcome = finish(with_microphones(&scenario));
         assert!(delays(&outcome, WEST).iter().all(|&delay| delay < 61.0), "{west} and {east}");
     }
 }

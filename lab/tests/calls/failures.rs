@@ -66,7 +66,11 @@ fn a_call_outlives_its_coordinator_and_a_restart_costs_no_frame() {
         let outcome = finish(call);
         assert_whole_from(&outcome, 0.0);
         assert!(
-            outcome.snapshots.iter().flatten().all(|status| status.coordinated && status.peers.len() == 2)
+            outcome
+                .snapshots
+                .iter()
+                .flatten()
+                .all(|snapshot| snapshot.coordinated && snapshot.peers.len() == 2)
         );
     }
 }

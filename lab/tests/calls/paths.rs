@@ -5,20 +5,20 @@ use std::sync::Arc;
 use node::{Playout, Repair};
 use proto::audio::FRAME;
 use proto::{Bitrate, Span};
-use turnwise_lab::files::{ScenarioFile, Trace};
+use turnwise_lab::files::{Replay, Scenario, Trace};
 use turnwise_lab::{Call, Keep, Outcome};
 
 use crate::harness::*;
 
 /// West talks to east for a minute, under a rule.
-fn talk(delay_ms: u32, rule: &str) -> ScenarioFile {
+fn talk(delay_ms: u32, rule: &str) -> Scenario {
     let text = format!(
         "sites = ['west', 'east']
          delay_ms = [[0, {delay_ms}], [{delay_ms}, 0]]
          conversation = {{ order = ['west'], repeat = 16, paced = true }}
          link = [{{ from = 'west', to = 'east', {rule} }}]"
     );
-    ScenarioFile::parse("path", &text, ".".as_ref()).unwrap()
+    Scenario::parse("path", &text, ".".as_ref()).unwrap()
 }
 
 /// The delays of the turns that began from this second on.
@@ -38,7 +38,7 @@ fn reordering_duplicates_and_a_change_of_route_are_taken_for_neither_loss_nor_co
         "reorder_percent = 25, duplicate_percent = 25, delay_ms = 60, from_s = 5, until_s = 40",
     ];
     for (rule, delay_ms) in rules.into_iter().flat_map(|rule| [(rule, 5), (rule, 80)]) {
-        let mut call = Call::of(&talk(delay_ms, rule), plain(), Keep::Frames);
+        let mut call = Call::new(&talk(delay_ms, rule), plain(), Keep::Frames);
         let packets = tap(&mut call);
         for second in 0..50 {
             call.run_until(Span::secs(second));
@@ -61,7 +61,7 @@ fn reordering_duplicates_and_a_change_of_route_are_taken_for_neither_loss_nor_co
 #[test]
 fn the_rules_do_reorder_and_delay() {
     let arrivals = |rule| {
-        let outcome = finish(Call::of(&talk(40, rule), plain(), Keep::Frames));
+        let outcome = finish(Call::new(&talk(40, rule), plain(), Keep::Frames));
         let frames = outcome.frames(WEST, EAST, secs(12.0)..secs(28.0));
         Vec::from_iter(frames.map(|(frame, fate)| (fate.arrived.unwrap(), fate.arrived.unwrap() - frame.at)))
     };
@@ -82,11 +82,11 @@ fn ten_seconds_after_heavy_jitter_or_a_longer_route_the_delay_is_a_clean_paths()
         let mut stormy = talk(delay_ms, &format!("delay_ms = 0, from_s = 2, until_s = {until_s}"));
         let mut rng = fastrand::Rng::with_seed(1);
         let delays = (0..2000).map(|_| (rng.f64() >= lost).then(|| Span::from_ms(300.0 * rng.f64().powi(4))));
-        stormy.scenario.links[0].trace =
-            Some((Arc::new(Trace { period: FRAME, delays: delays.collect() }), Span::ZERO));
+        stormy.links[0].trace =
+            Some((Replay::Delays(Arc::new(Trace { period: FRAME, delays: delays.collect() })), Span::ZERO));
         let rerouted = talk(delay_ms, &format!("delay_ms = 150, from_s = 2, until_s = {until_s}"));
         for scenario in [stormy, rerouted] {
-            let outcome = finish(Call::of(&scenario, plain(), Keep::Frames));
+            let outcome = finish(Call::new(&scenario, plain(), Keep::Frames));
             assert!(delays_from(&outcome, 10.0)[0] > clean + 100.0);
             let after = delays_from(&outcome, until_s + 10.0);
             assert!(after.iter().all(|&delay| delay < clean + 20.0), "{after:?} beside {clean}");
@@ -98,7 +98,7 @@ fn ten_seconds_after_heavy_jitter_or_a_longer_route_the_delay_is_a_clean_paths()
 fn hindsight_puts_the_distance_down_to_its_cause() {
     let parts = |rule: &str, playout, repair| {
         let setup = setup(|setup| (setup.hindsight, setup.playout, setup.repair) = (true, playout, repair));
-        let found = finish(Call::of(&talk(130, rule), setup, Keep::Frames)).figures().hindsight.unwrap();
+        let found = finish(Call::new(&talk(130, rule), setup, Keep::Frames)).figures().hindsight.unwrap();
         let parts = [found.delay, found.lateness, found.loss, found.scaling, found.codec];
         assert!((found.score + parts.iter().sum::<f64>() - found.bound).abs() < 1e-9);
         parts

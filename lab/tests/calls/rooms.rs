@@ -4,22 +4,19 @@ use std::ops::Range;
 
 use proto::Span;
 use proto::audio::{BLOCK_SAMPLES, from_pcm, level_db, samples_in};
-use turnwise_lab::files::{ScenarioFile, Voice};
+use turnwise_lab::files::{Scenario, Voice};
 use turnwise_lab::outcome::RECORDINGS_START;
 use turnwise_lab::{Call, Keep, Outcome};
 
 use crate::harness::*;
 
 /// So many sites 20 ms apart, in rooms with these rules. Each turn is a speaker, a start and a length.
-pub(crate) fn rooms(sites: usize, rules: &str, turns: &[(usize, f64, f64)]) -> ScenarioFile {
+pub(crate) fn rooms(sites: usize, rules: &str, turns: &[(usize, f64, f64)]) -> Scenario {
     let names = &["west", "east", "c", "d", "e"][..sites];
     let delays = vec![vec![20; sites]; sites];
     let text =
         format!("sites = {names:?}\ndelay_ms = {delays:?}\nconversation = {{ order = ['west'] }}\n{rules}");
-    let mut file =
-        ScenarioFile::parse("story", &text, ".".as_ref()).unwrap_or_else(|error| panic!("{error}"));
-    file.scenario = scripted(file.scenario, turns.iter().copied());
-    file
+    scripted(scenario(&text), turns.iter().copied())
 }
 
 pub(crate) fn noise(site: &str, kind: &str, level_db: i32) -> String {
@@ -32,12 +29,12 @@ pub(crate) fn scaled(voice: &Voice, gain_db: f32) -> Voice {
     Voice { utterances: voice.utterances.iter().map(scale).collect() }
 }
 
-pub(crate) fn with_microphones(file: &ScenarioFile) -> Call {
-    Call::of(file, setup(|setup| setup.microphones = true), Keep::Sound)
+pub(crate) fn with_microphones(scenario: &Scenario) -> Call {
+    Call::new(scenario, setup(|setup| setup.microphones = true), Keep::Sound)
 }
 
-pub(crate) fn with_lines(file: &ScenarioFile) -> Call {
-    Call::of(file, plain(), Keep::Sound)
+pub(crate) fn with_lines(scenario: &Scenario) -> Call {
+    Call::new(scenario, plain(), Keep::Sound)
 }
 
 /// What a site's loudspeaker played between two times.

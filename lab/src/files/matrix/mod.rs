@@ -32,12 +32,8 @@ pub struct Matrix {
 
 impl Matrix {
     /// Reads a table with the sites' names in its first row and its first column, or a list of pairs.
-    pub fn read(path: &Path) -> Result<Self, FileError> {
-        Self::read_with_warnings(path).map(|(matrix, _)| matrix)
-    }
-
-    /// Like [`Self::read`], with what is doubtful in the file.
-    pub fn read_with_warnings(path: &Path) -> Result<(Self, Vec<Warning>), FileError> {
+    /// It comes with what is doubtful in the file.
+    pub fn read(path: &Path) -> Result<(Self, Vec<Warning>), FileError> {
         let text = Text::read(path, MAX_MEGABYTES)?;
         let rows = table::rows(&text)?;
         let in_phrases = aligned::by_wide_gaps(&rows);

@@ -10,6 +10,8 @@ use crate::files::error::{Cause, FileError};
 
 /// The time that a person takes to answer, as the lab assumes it unless told.
 const DEFAULT_RESPONSE_MS: f64 = 750.0;
+/// More than buffers and faults add to a turn's way, in a call that anybody would stay in.
+const SLOW_TURN: Span = Span::secs(2);
 const MAX_TURNS: usize = 100_000;
 const TOO_LONG: Cause = Cause::TooMany { limit: MAX_HOURS, what: "hours of conversation" };
 
@@ -64,8 +66,13 @@ fn turns(
     Ok(script)
 }
 
+/// A time by which the conversation is sure to be over, on links with these delays.
+pub(super) fn latest_end(script: &Script, voices: &[Voice], delays: &[Vec<Span>]) -> Span {
+    length(script, voices, delays.iter().flatten().copied().max().unwrap_or_default() + SLOW_TURN)
+}
+
 /// How long a conversation lasts, if each turn takes so long to be heard.
-pub(super) fn length(script: &Script, voices: &[Voice], delay: Span) -> Span {
+fn length(script: &Script, voices: &[Voice], delay: Span) -> Span {
     match script {
         Script::Turns { order, response, paced } => {
             let gaps = (if *paced { PACED_GAP } else { *response + delay }) * order.len() as i64;

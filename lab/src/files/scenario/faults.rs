@@ -2,22 +2,19 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::Arc;
 
 use proto::Span;
 
 use super::source::{KillKeys, LinkKeys, Name, Optional, Source};
-use super::{Bottleneck, Disorder, Gilbert, Kill, LinkRule, MAX_SECONDS, Scenario, Target, conversation};
+use super::{Bottleneck, Disorder, Gilbert, Kill, LinkRule, MAX_SECONDS, Replay, Target};
 use crate::files::error::{Cause, FileError};
-use crate::files::trace::{MAX_PACKETS, TOO_MANY_PACKETS, Trace, TraceFile};
+use crate::files::trace::{MAX_PACKETS, TOO_MANY_PACKETS, TraceFile};
 use crate::files::warning::Doubt;
 
 /// Beyond any call, yet safe to add to a clock.
 const FAR_OFF_S: f64 = 1e9;
 const DEFAULT_QUEUE_MS: f64 = 200.0;
 const DEFAULT_REORDER_MS: f64 = 30.0;
-/// More than buffers and faults add to a turn's way, in a call that anybody would stay in.
-const SLOW_TURN: Span = Span::secs(2);
 
 pub(super) fn links(
     source: &Source,
@@ -29,52 +26,54 @@ pub(super) fn links(
     let rule = |keys: &LinkKeys| {
         source.needs(("trace_start_s", &keys.trace_start_s), ("trace", &keys.trace))?;
         let start = source.optional("trace_start_s", &keys.trace_start_s, 0.0..=FAR_OFF_S)?.unwrap_or(0.0);
-        let is_capacity = keys.trace.as_ref().is_some_and(|file| traces[file].is_capacity());
+        let mut trace = keys.trace.as_ref().map(|file| traces[file].clone());
+        let is_capacity = matches!(trace, Some(Replay::Capacity { .. }));
+        let (from, to) = (end(&keys.from)?, end(&keys.to)?);
+        let during = during(source, &keys.from_s, &keys.until_s)?;
+        let loss = loss(source, keys, is_capacity)?;
+        let queue = queue(source, keys, is_capacity)?;
+        if let Some(Replay::Capacity { queue: limit, .. }) = &mut trace {
+            *limit = queue;
+        }
+        let rate_kbps = source.optional("rate_kbps", &keys.rate_kbps, 1.0..=100_000_000.0)?;
         Ok(LinkRule {
-            from: end(&keys.from)?,
-            to: end(&keys.to)?,
-            during: during(source, &keys.from_s, &keys.until_s)?,
-            trace: keys.trace.as_ref().map(|file| (Arc::clone(&traces[file]), Span::from_secs(start))),
-            loss: loss(source, keys, is_capacity)?,
-            bottleneck: bottleneck(source, keys, is_capacity)?,
+            from,
+            to,
+            during,
+            trace: trace.map(|trace| (trace, Span::from_secs(start))),
+            loss,
+            bottleneck: rate_kbps.zip(queue).map(|(rate_kbps, queue)| Bottleneck { rate_kbps, queue }),
+            disorder: disorder(source, keys)?,
         })
     };
     rules.iter().map(rule).collect()
 }
 
-pub(super) fn disorders(
-    source: &Source,
-    rules: &[LinkKeys],
-    links: &[LinkRule],
-) -> Result<Vec<Disorder>, FileError> {
-    let mut disorders = Vec::new();
-    for (keys, links) in rules.iter().zip(links) {
-        source.needs(("reorder_ms", &keys.reorder_ms), ("reorder_percent", &keys.reorder_percent))?;
-        let delay_ms = source.optional("delay_ms", &keys.delay_ms, 0.0..=10_000.0)?;
-        let reordered = source.optional("reorder_percent", &keys.reorder_percent, 0.0..=100.0)?;
-        let reorder_ms = source.optional("reorder_ms", &keys.reorder_ms, 0.0..=10_000.0)?;
-        let duplicated = source.optional("duplicate_percent", &keys.duplicate_percent, 0.0..=100.0)?;
-        disorders.extend(delay_ms.or(reordered).or(duplicated).map(|_| Disorder {
-            links: links.clone(),
-            delay: Span::from_ms(delay_ms.unwrap_or(0.0)),
-            reordered: reordered.unwrap_or(0.0) / 100.0,
-            reordered_by: Span::from_ms(reorder_ms.unwrap_or(DEFAULT_REORDER_MS)),
-            duplicated: duplicated.unwrap_or(0.0) / 100.0,
-        }));
-    }
-    Ok(disorders)
+fn disorder(source: &Source, keys: &LinkKeys) -> Result<Option<Disorder>, FileError> {
+    source.needs(("reorder_ms", &keys.reorder_ms), ("reorder_percent", &keys.reorder_percent))?;
+    let delay_ms = source.optional("delay_ms", &keys.delay_ms, 0.0..=10_000.0)?;
+    let reordered = source.optional("reorder_percent", &keys.reorder_percent, 0.0..=100.0)?;
+    let reorder_ms = source.optional("reorder_ms", &keys.reorder_ms, 0.0..=10_000.0)?;
+    let duplicated = source.optional("duplicate_percent", &keys.duplicate_percent, 0.0..=100.0)?;
+    Ok(delay_ms.or(reordered).or(duplicated).map(|_| Disorder {
+        delay: Span::from_ms(delay_ms.unwrap_or(0.0)),
+        reordered: reordered.unwrap_or(0.0) / 100.0,
+        reordered_by: Span::from_ms(reorder_ms.unwrap_or(DEFAULT_REORDER_MS)),
+        duplicated: duplicated.unwrap_or(0.0) / 100.0,
+    }))
 }
 
-pub(super) fn warn_of_idle_rules(source: &Source, rules: &[LinkKeys], scenario: &Scenario) {
-    let longest = scenario.delay.iter().flatten().copied().max().unwrap_or_default();
-    let end = conversation::length(&scenario.script, &scenario.voices, longest + SLOW_TURN);
-    for (keys, rule) in rules.iter().zip(&scenario.links) {
+/// The conversation is over by `end`.
+pub(super) fn warn_of_idle_rules(source: &Source, rules: &[LinkKeys], links: &[LinkRule], end: Span) {
+    for (keys, rule) in rules.iter().zip(links) {
         let amounts = [&keys.loss_percent, &keys.rate_kbps, &keys.delay_ms, &keys.duplicate_percent];
         let is_set = |key: &Optional<f64>| key.as_ref().is_some_and(|value| *value.get_ref() > 0.0);
         let reorders =
             is_set(&keys.reorder_percent) && (keys.reorder_ms.is_none() || is_set(&keys.reorder_ms));
-        let varies =
-            |trace: &Trace| trace.is_capacity() || trace.delays.iter().any(|delay| *delay != trace.delays[0]);
+        let varies = |replay: &Replay| match replay {
+            Replay::Delays(trace) => trace.delays.iter().any(|delay| *delay != trace.delays[0]),
+            Replay::Capacity { .. } => true,
+        };
         let acts = reorders
             || amounts.into_iter().any(is_set)
             || rule.trace.as_ref().is_some_and(|(trace, _)| varies(trace));
@@ -94,18 +93,21 @@ pub(super) fn warn_of_idle_rules(source: &Source, rules: &[LinkKeys], scenario: 
 }
 
 /// Each trace once, however many rules name it.
-fn traces<'a>(source: &Source, rules: &'a [LinkKeys]) -> Result<HashMap<&'a Name, Arc<Trace>>, FileError> {
+fn traces<'a>(source: &Source, rules: &'a [LinkKeys]) -> Result<HashMap<&'a Name, Replay>, FileError> {
     let (mut traces, mut packets) = (HashMap::new(), 0);
     for file in rules.iter().filter_map(|rule| rule.trace.as_ref()) {
         if traces.contains_key(file) {
             continue;
         }
         let trace = source.file(file, |path| TraceFile::read(path, None).map(TraceFile::into_replay))?;
-        packets += trace.delays.len();
+        packets += match &trace {
+            Replay::Delays(trace) => trace.delays.len(),
+            Replay::Capacity { deliveries, .. } => deliveries.len(),
+        };
         if packets > MAX_PACKETS {
             return Err(source.error(file, TOO_MANY_PACKETS));
         }
-        traces.insert(file, Arc::new(trace));
+        traces.insert(file, trace);
     }
     Ok(traces)
 }
@@ -137,14 +139,13 @@ fn loss(source: &Source, keys: &LinkKeys, is_capacity: bool) -> Result<Option<Gi
     Ok(Some(Gilbert { share: percent / 100.0, burst }))
 }
 
-fn bottleneck(source: &Source, keys: &LinkKeys, is_capacity: bool) -> Result<Option<Bottleneck>, FileError> {
+/// The length of the queue before a bottleneck or a trace of capacity, unless it has no end.
+fn queue(source: &Source, keys: &LinkKeys, is_capacity: bool) -> Result<Option<Span>, FileError> {
     if !is_capacity {
         source.needs(("queue_ms", &keys.queue_ms), ("rate_kbps", &keys.rate_kbps))?;
     }
-    let queue_ms = source.optional("queue_ms", &keys.queue_ms, 0.0..=60_000.0)?.unwrap_or(DEFAULT_QUEUE_MS);
-    let rate_kbps = source.optional("rate_kbps", &keys.rate_kbps, 1.0..=100_000_000.0)?;
-    let rate_kbps = rate_kbps.or(keys.queue_ms.as_ref().map(|_| f64::INFINITY));
-    Ok(rate_kbps.map(|rate_kbps| Bottleneck { rate_kbps, queue: Span::from_ms(queue_ms) }))
+    let queue_ms = source.optional("queue_ms", &keys.queue_ms, 0.0..=60_000.0)?;
+    Ok(queue_ms.or(keys.rate_kbps.as_ref().map(|_| DEFAULT_QUEUE_MS)).map(Span::from_ms))
 }
 
 pub(super) fn kill(source: &Source, keys: &KillKeys, sites: &[String]) -> Result<Kill, FileError> {

@@ -11,7 +11,7 @@ mod source;
 mod voices;
 
 use std::fmt;
-use std::ops::{Deref, Range};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -32,42 +32,6 @@ const MAX_HOURS: usize = 12;
 pub(crate) const PACED_GAP: Span = Span::secs(1);
 const MAX_SECONDS: f64 = MAX_HOURS as f64 * 3600.0;
 
-/// All that a scenario's file says. It dereferences to its [`Scenario`], which can gain no field.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct ScenarioFile {
-    /// The sites, the links and the conversation.
-    pub scenario: Scenario,
-    /// The room of each site. Sites past its end are in silence.
-    pub rooms: Vec<Room>,
-    /// The parts of its link rules that upset the order of packets.
-    pub disorders: Vec<Disorder>,
-    /// The sites whose networks drop all UDP.
-    pub without_udp: Vec<usize>,
-    /// What is doubtful in it, and in the files that it names.
-    pub warnings: Vec<Warning>,
-}
-
-impl From<Scenario> for ScenarioFile {
-    fn from(scenario: Scenario) -> Self {
-        Self {
-            rooms: vec![Room::default(); scenario.sites.len()],
-            disorders: Vec::new(),
-            without_udp: Vec::new(),
-            warnings: Vec::new(),
-            scenario,
-        }
-    }
-}
-
-impl Deref for ScenarioFile {
-    type Target = Scenario;
-
-    fn deref(&self) -> &Scenario {
-        &self.scenario
-    }
-}
-
 /// A call to hold. A site is known by its index in `sites`, and time 0 is the start of the first turn.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Scenario {
@@ -81,14 +45,20 @@ pub struct Scenario {
     pub seed: u64,
     /// The sites that only forward, and never speak.
     pub relays: Vec<usize>,
+    /// The sites whose networks drop all UDP.
+    pub without_udp: Vec<usize>,
     /// One for each site.
     pub voices: Vec<Voice>,
+    /// One for each site.
+    pub rooms: Vec<Room>,
     /// Who speaks when.
     pub script: Script,
     /// What the links do to packets besides their `delay`. The rules add up.
     pub links: Vec<LinkRule>,
     /// In the file's order.
     pub kills: Vec<Kill>,
+    /// What is doubtful in its file, and in the files that it names.
+    pub warnings: Vec<Warning>,
 }
 
 /// What one site says.
@@ -129,13 +99,28 @@ pub struct LinkRule {
     pub to: Option<usize>,
     /// When the rule holds. An end that was left open is years away, before time 0 or after it.
     pub during: Range<Span>,
-    /// Adds a trace's losses and its delay above its own minimum, with this moment of it at time 0.
-    /// A trace of capacity limits the rate instead, behind a queue as long as the bottleneck's, or an endless one.
-    pub trace: Option<(Arc<Trace>, Span)>,
+    /// Replays a trace, with this moment of it at time 0.
+    pub trace: Option<(Replay, Span)>,
     /// Adds random losses.
     pub loss: Option<Gilbert>,
     /// Limits the rate.
     pub bottleneck: Option<Bottleneck>,
+    /// Upsets the order of packets.
+    pub disorder: Option<Disorder>,
+}
+
+/// A trace, as a link replays it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Replay {
+    /// Adds the trace's losses, and its delay above its own minimum.
+    Delays(Arc<Trace>),
+    /// Limits the rate.
+    Capacity {
+        /// The times at which the link can deliver 1500 bytes, in order. It repeats after the last, which is above 0.
+        deliveries: Arc<[Span]>,
+        /// A packet that would wait longer is dropped. Without it the queue has no end.
+        queue: Option<Span>,
+    },
 }
 
 impl LinkRule {
@@ -148,11 +133,8 @@ impl LinkRule {
 }
 
 /// What a rule does to packets after all else, so that they can overtake each other.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Disorder {
-    /// Which links, and when.
-    pub links: LinkRule,
     /// Added to every packet's delay, as by another route.
     pub delay: Span,
     /// The share of packets that are held back, from 0 to 1.
@@ -175,7 +157,7 @@ pub struct Gilbert {
 /// A slow hop behind a drop-tail queue.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bottleneck {
-    /// On the wire, headers included. It is infinite where only a trace limits the rate.
+    /// On the wire, headers included.
     pub rate_kbps: f64,
     /// A packet that would wait longer is dropped.
     pub queue: Span,
@@ -200,23 +182,6 @@ pub enum Target {
 }
 
 impl Scenario {
-    /// [`ScenarioFile::find`], without the rooms.
-    pub fn find(path: &Path) -> Result<Self, FileError> {
-        ScenarioFile::find(path).map(|file| file.scenario)
-    }
-
-    /// [`ScenarioFile::read`], without the rooms.
-    pub fn read(path: &Path) -> Result<Self, FileError> {
-        ScenarioFile::read(path).map(|file| file.scenario)
-    }
-
-    /// [`ScenarioFile::parse`], without the rooms.
-    pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Self, FileError> {
-        ScenarioFile::parse(name, text, folder).map(|file| file.scenario)
-    }
-}
-
-impl ScenarioFile {
     /// Reads the file at this path, or else takes the built-in example of this name.
     pub fn find(path: &Path) -> Result<Self, FileError> {
         // A folder does not count: the recordings of an example may well be in one of its name.
@@ -247,16 +212,32 @@ impl ScenarioFile {
         let relays = source.sites(&sites, &keys.relays)?;
         let without_udp = source.sites(&sites, &keys.without_udp)?;
         let links = faults::links(&source, &keys.link, &sites)?;
-        let disorders = faults::disorders(&source, &keys.link, &links)?;
         let kills =
             keys.kill.iter().map(|kill| faults::kill(&source, kill, &sites)).collect::<Result<_, _>>()?;
         let voices = voices::voices(&source, keys.conversation.get_ref(), sites.len())?;
         let script = conversation::script(&source, &keys, &sites, &voices)?;
         let seed = keys.seed.unwrap_or(DEFAULT_SEED);
         let rooms = rooms::rooms(&source, &keys, &sites)?;
-        let scenario =
-            Scenario { name: name.to_owned(), sites, delay, seed, relays, voices, script, links, kills };
-        faults::warn_of_idle_rules(&source, &keys.link, &scenario);
-        Ok(Self { scenario, rooms, disorders, without_udp, warnings: text.into_warnings() })
+        faults::warn_of_idle_rules(
+            &source,
+            &keys.link,
+            &links,
+            conversation::latest_end(&script, &voices, &delay),
+        );
+        let (name, warnings) = (name.to_owned(), text.into_warnings());
+        Ok(Self {
+            name,
+            sites,
+            delay,
+            seed,
+            relays,
+            without_udp,
+            voices,
+            rooms,
+            script,
+            links,
+            kills,
+            warnings,
+        })
     }
 }

@@ -87,7 +87,7 @@ fn written(
 }
 
 fn looked_up(source: &Source, file: &Name, sites: &[Name]) -> Result<Vec<Vec<f64>>, FileError> {
-    let matrix = source.file(file, Matrix::read_with_warnings)?;
+    let matrix = source.file(file, Matrix::read)?;
     let find = |site: &Name| {
         let name = site.get_ref();
         matrix.find(name).ok_or_else(|| source.error(site, Cause::unknown_site(name, &matrix.sites)))

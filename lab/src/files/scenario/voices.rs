@@ -14,6 +14,9 @@ use crate::files::warning::Doubt;
 
 /// All the voices are held in memory, at 11.5 MB a minute.
 const MAX_SPEECH_MINUTES: usize = 60;
+/// A file with one of these extensions must be readable. Another kind may well be a silent video, or in a codec that
+/// is not read, and is then passed over.
+const MUST_BE_SPEECH: [&str; 6] = ["wav", "flac", "mp3", "ogg", "oga", "opus"];
 
 pub(super) fn voices(
     source: &Source,
@@ -64,10 +67,8 @@ impl Library<'_> {
         }
         let (mut utterances, mut failure) = (Vec::new(), None);
         for file in &files {
-            // An MP4 or WebM file may well be a silent video, so only the plainest kinds must be speech.
             let extension = file.extension().unwrap_or_default();
-            let must_be_read =
-                audio::AUDIO_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known));
+            let must_be_read = MUST_BE_SPEECH.iter().any(|known| extension.eq_ignore_ascii_case(known));
             match self.utterance(name, file) {
                 Ok(samples) => utterances.push(samples),
                 Err(cause) if must_be_read => return Err(cause),

@@ -3,8 +3,8 @@
 use proto::Span;
 
 use super::trace::{GERMAN_WINDOWS, LINUX, RUSSIAN_WINDOWS, WINDOWS, trace};
-use super::{assert_refused, assert_warned, read, warnings_of};
-use crate::files::{Trace, TraceFile, Way};
+use super::{assert_refused, assert_warned, read, read_trace, warnings_of};
+use crate::files::{TraceFile, Way};
 
 pub(super) const FPING: &str = "\
 [1700000000.52000] lima : [0], 64 bytes, 20.0 ms (20.0 avg, 0% loss)
@@ -61,7 +61,7 @@ fn a_date_before_each_line_changes_no_packet() {
         for date in dates {
             let dated = String::from_iter(log.lines().map(|line| format!("{date}{line}\n")));
             assert_eq!(file(&dated).trace, file(log).trace, "{dated}");
-            assert!(read(Trace::read, dated.repeat(2)).unwrap_err().contains("a second run"), "{dated}");
+            assert!(read(read_trace, dated.repeat(2)).unwrap_err().contains("a second run"), "{dated}");
         }
     }
 }
@@ -227,6 +227,6 @@ fn a_log_that_cannot_be_one_trace_is_refused() {
         ("sent_ms,received_ms\n0,31\n20,65\n40,73", "file:2: this table has several columns"),
         (&TABLE.replace("24", "2A"), "file:5: \"2A\" is not a delay"),
     ] {
-        assert_refused(read(Trace::read, content), opening);
+        assert_refused(read(read_trace, content), opening);
     }
 }

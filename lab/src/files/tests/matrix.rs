@@ -1,4 +1,4 @@
-use super::{assert_refused, assert_warned, read, warnings_of};
+use super::{assert_refused, assert_warned, read, read_matrix, warnings_of};
 use crate::files::Matrix;
 
 pub(super) const SAMPLE: &str =
@@ -16,12 +16,12 @@ const PAIRS: &str = "Target,RTT min,RTT avg,Source\nOslo,0,0,Oslo\nSão Paulo,9,
 pub(super) const SAMPLES: [&str; 3] = [SAMPLE, ALIGNED, PAIRS];
 
 fn warnings(content: &str) -> Vec<String> {
-    warnings_of(&read(Matrix::read_with_warnings, content).unwrap().1)
+    warnings_of(&read(Matrix::read, content).unwrap().1)
 }
 
 /// The delays between these sites, row by row, as `plan` and scenarios take them.
 fn between<const N: usize>(content: &str, sites: [&str; N]) -> [[f64; N]; N] {
-    let matrix = read(Matrix::read, content).unwrap();
+    let matrix = read(read_matrix, content).unwrap();
     assert_eq!(matrix.sites.len(), N, "{content}");
     let sites = sites.map(|site| matrix.find(site).unwrap());
     sites.map(|from| sites.map(|to| matrix.between(from, to).unwrap_or(-1.0)))
@@ -29,7 +29,7 @@ fn between<const N: usize>(content: &str, sites: [&str; N]) -> [[f64; N]; N] {
 
 #[test]
 fn cells_run_from_row_to_column_and_an_empty_one_is_unmeasured() {
-    let matrix = read(Matrix::read, SAMPLE).unwrap();
+    let matrix = read(read_matrix, SAMPLE).unwrap();
     assert_eq!(matrix.sites, ["Oslo", "São Paulo", "Lima"]);
     assert_eq!(matrix.delay_ms[0], [Some(0.0), Some(110.5), None]);
     assert_eq!(matrix.delay_ms[2], [Some(130.0), Some(41.25), Some(0.0)]);
@@ -44,7 +44,7 @@ fn the_ways_of_spreadsheets_and_typists_change_nothing() {
         "\tsite\tOslo\tSão Paulo\tLima\n\tOslo\t0\t110,5\t\n\tSão Paulo\t112\t0\t40\n\tLima\t130\t41,25\t0\n",
         "\"Oslo\",\"São Paulo\",\"Lima\"\n\"Oslo\",0,\"110,5\",NA\n\"São Paulo\",112,0,40\n\"Lima\",130,\"41,25\",0\n",
     ] {
-        assert_eq!(read(Matrix::read, variant), read(Matrix::read, SAMPLE), "{variant}");
+        assert_eq!(read(read_matrix, variant), read(read_matrix, SAMPLE), "{variant}");
     }
 }
 
@@ -66,7 +66,7 @@ fn the_ways_in_which_tables_are_published_change_nothing() {
         "To → From ↓,Oslo,São Paulo,Lima,Mean,Note\nOslo,0,110.5,-1,110.5,new\n\
          São Paulo,112,0,40,76,\nLima,130,41.25,0,86,\nTotal,242,152,40,,\n",
     ] {
-        assert_eq!(read(Matrix::read, variant), read(Matrix::read, SAMPLE), "{variant}");
+        assert_eq!(read(read_matrix, variant), read(read_matrix, SAMPLE), "{variant}");
         assert_warned(warnings(variant), &[]);
     }
 }
@@ -126,7 +126,7 @@ fn what_cannot_be_meant_is_warned_of() {
 #[test]
 fn sites_may_be_numbered() {
     for content in [",1,2\n1,0,5\n2,5,0", "1,2\n1,0,5\n2,5,0"] {
-        assert_eq!(read(Matrix::read, content).unwrap().sites, ["1", "2"]);
+        assert_eq!(read(read_matrix, content).unwrap().sites, ["1", "2"]);
     }
 }
 
@@ -149,6 +149,6 @@ fn a_bad_matrix_is_refused_with_its_line_and_cause() {
         ("a,b,l0\nb,a,12", "file:1: \"l0\" is not a delay"),
         ("", "file: no header"),
     ] {
-        assert_refused(read(Matrix::read, content), opening);
+        assert_refused(read(read_matrix, content), opening);
     }
 }

@@ -11,9 +11,17 @@ use std::fmt::Debug;
 use std::fs;
 use std::path::Path;
 
-use super::{FileError, Warning};
+use super::{FileError, Matrix, Trace, TraceFile, Warning};
 
 type Reader<T> = fn(&Path) -> Result<T, FileError>;
+
+fn read_trace(path: &Path) -> Result<Trace, FileError> {
+    TraceFile::read(path, None).map(|file| file.trace)
+}
+
+fn read_matrix(path: &Path) -> Result<Matrix, FileError> {
+    Matrix::read(path).map(|(matrix, _)| matrix)
+}
 
 /// What a reader makes of a file called `file` with this content. An error is its text, less the folder.
 fn read<T>(reader: Reader<T>, content: impl AsRef<[u8]>) -> Result<T, String> {

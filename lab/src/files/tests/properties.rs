@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proto::Span;
 
-use super::{Reader, assert_refused, logs, matrix, meeting, read, scenario, trace};
+use super::{Reader, assert_refused, logs, matrix, meeting, read, read_matrix, read_trace, scenario, trace};
 use crate::damage::{Damage, damage, damaged, seeded};
 use crate::files::{Matrix, Meeting, Scenario, Trace, read_votes};
 
@@ -77,13 +77,13 @@ proptest! {
     #[test]
     fn every_file_reads_the_same_however_it_was_saved(saving in Saving::any()) {
         for sample in matrix::SAMPLES {
-            saving.changes_nothing(Matrix::read, sample);
+            saving.changes_nothing(read_matrix, sample);
         }
         saving.changes_nothing(Meeting::read, meeting::SAMPLE);
         saving.changes_nothing(Scenario::read, scenario::SAMPLE);
         saving.changes_nothing(read_votes, VOTES);
         for sample in TRACES {
-            saving.changes_nothing(Trace::read, sample);
+            saving.changes_nothing(read_trace, sample);
         }
     }
 
@@ -91,7 +91,7 @@ proptest! {
     fn a_trace_reads_back_as_it_was_printed(period in 1..1_000_000i64, mut delays in vec(delay(), 0..50)) {
         delays.push(Some(Span::ms(7)));
         let trace = Trace { period: Span::micros(period), delays };
-        prop_assert_eq!(read(Trace::read, trace.to_string()), Ok(trace));
+        prop_assert_eq!(read(read_trace, trace.to_string()), Ok(trace));
     }
 
     #[test]
@@ -110,13 +110,13 @@ proptest! {
             text += &format!("{}{mark}{}\n", sites[from], [0, 1, 2, 3].map(cell).join(mark));
         }
         let row = |from| (0..4).map(|to| if from == to { Some(0.0) } else { ms(from, to) }).collect();
-        prop_assert_eq!(read(Matrix::read, text), Ok(Matrix { sites: sites.into(), delay_ms: (0..4).map(row).collect() }));
+        prop_assert_eq!(read(read_matrix, text), Ok(Matrix { sites: sites.into(), delay_ms: (0..4).map(row).collect() }));
     }
 
     #[test]
     fn a_damaged_trace_is_refused_or_can_be_replayed(damage in damage()) {
         for sample in TRACES {
-            let Some(trace) = read_damaged(Trace::read, sample, &damage) else { continue };
+            let Some(trace) = read_damaged(read_trace, sample, &damage) else { continue };
             let summary = trace.summary();
             prop_assert!(summary.period_ms > 0.0 && summary.lost < summary.packets && summary.min_ms >= 0.0);
         }
@@ -125,7 +125,7 @@ proptest! {
     #[test]
     fn a_damaged_matrix_is_refused_or_square(damage in damage()) {
         for sample in matrix::SAMPLES {
-            let Some(Matrix { sites, delay_ms }) = read_damaged(Matrix::read, sample, &damage) else { continue };
+            let Some(Matrix { sites, delay_ms }) = read_damaged(read_matrix, sample, &damage) else { continue };
             prop_assert!(delay_ms.len() == sites.len() && delay_ms.iter().all(|row| row.len() == sites.len()));
             prop_assert!(delay_ms.iter().flatten().flatten().all(|&ms| ms >= 0.0));
         }
@@ -141,13 +141,13 @@ proptest! {
 
     #[test]
     fn damaged_votes_are_refused_or_in_range(damage in damage()) {
-        let votes = read_damaged(read_votes, VOTES, &damage).unwrap_or_default();
+        let (votes, _) = read_damaged(read_votes, VOTES, &damage).unwrap_or_default();
         prop_assert!(votes.iter().all(|pair| (0.0..=1.0).contains(&pair.a.ce) && pair.b.cs.is_finite()));
     }
 
     #[test]
     fn damage_to_any_encoding_or_to_gzip_is_refused_or_leaves_a_square(saving in Saving::any(), damage in damage()) {
-        if let Some(matrix) = read_damaged(Matrix::read, saving.save(matrix::SAMPLE), &damage) {
+        if let Some(matrix) = read_damaged(read_matrix, saving.save(matrix::SAMPLE), &damage) {
             prop_assert_eq!(matrix.delay_ms.len(), matrix.sites.len());
         }
     }
@@ -167,7 +167,7 @@ fn a_file_over_its_limit_is_refused_even_if_it_is_small_when_packed() {
     assert_refused(read(Scenario::read, gzipped(&huge)), "file: there is more than 1 MB of text");
     assert_refused(read(Scenario::read, huge), "file: there is more than 1 MB of text");
     assert_refused(
-        read(Trace::read, &gzipped(trace::IRTT.as_bytes())[..40]),
+        read(read_trace, &gzipped(trace::IRTT.as_bytes())[..40]),
         "file: the gzip data is damaged",
     );
 }
@@ -177,5 +177,5 @@ fn a_site_that_no_node_could_be_called_and_a_delay_of_years_are_refused() {
     let scenario =
         "sites = ['a\u{200b}b', 'c']\ndelay_ms = [[0, 1], [1, 0]]\nconversation = { order = ['c'] }";
     assert_refused(read(Scenario::read, scenario), "file:1:");
-    assert_refused(read(Trace::read, r#"{"round_trips": [{"delay": {"send": 1e17}}]}"#), "file:");
+    assert_refused(read(read_trace, r#"{"round_trips": [{"delay": {"send": 1e17}}]}"#), "file:");
 }

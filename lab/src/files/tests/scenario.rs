@@ -3,7 +3,7 @@ use std::sync::Arc;
 use proto::Span;
 
 use super::{assert_refused, assert_warned, matrix, meeting, read_beside, trace, warnings_of};
-use crate::files::{Bottleneck, Gilbert, Kill, Scenario, ScenarioFile, Script, Target, Voice};
+use crate::files::{Bottleneck, Gilbert, Kill, Replay, Scenario, Script, Target, Voice};
 
 pub(super) const SAMPLE: &str = r#"sites = ["Oslo", "São Paulo", "Lima"]
 delay_ms = [[0, 110.5, 130],
@@ -34,10 +34,6 @@ const RELAYS: &str = "relays = [\"Lima\"]";
 
 /// The sample after these replacements, among the files that it may name.
 fn edited(replacements: &[(&str, &str)]) -> Result<Scenario, String> {
-    edited_file(replacements).map(|file| file.scenario)
-}
-
-fn edited_file(replacements: &[(&str, &str)]) -> Result<ScenarioFile, String> {
     let four_speakers = format!("{}SPEAKER weekly 1 90 2 <NA> <NA> Accra <NA> <NA>", meeting::SAMPLE);
     let others: [(&str, &[u8]); 14] = [
         ("delays.csv", matrix::SAMPLE.as_bytes()),
@@ -56,7 +52,7 @@ fn edited_file(replacements: &[(&str, &str)]) -> Result<ScenarioFile, String> {
         ("mute/notes.txt", b"to be recorded"),
     ];
     let text = replacements.iter().fold(SAMPLE.to_owned(), |text, (old, new)| text.replacen(old, new, 1));
-    read_beside(&others, ScenarioFile::read, text)
+    read_beside(&others, Scenario::read, text)
 }
 
 #[test]
@@ -83,7 +79,8 @@ fn a_rule_may_replay_a_ping_log_and_holds_while_the_call_is_set_up() {
         edited(&[("loss_percent = 5", "trace = 'ping.txt'\ntrace_start_s = 3"), ("from_s = 10", "")]);
     let rule = scenario.unwrap().links.remove(0);
     assert!(rule.during.contains(&Span::secs(-3600)));
-    assert_eq!(rule.trace.map(|(trace, start)| (trace.delays.len(), start)), Some((6, Span::secs(3))));
+    let Some((Replay::Delays(trace), start)) = rule.trace else { panic!("{rule:?}") };
+    assert_eq!((trace.delays.len(), start), (6, Span::secs(3)));
 }
 
 #[test]
@@ -103,7 +100,7 @@ fn a_folder_of_speech_is_loaded_once_and_in_name_order() {
 
 #[test]
 fn a_folder_gives_what_phones_record_and_names_what_is_passed_over() {
-    let file = edited_file(&[("repeat = 2", "voices = ['phone', 'voice', 'phone']")]).unwrap();
+    let file = edited(&[("repeat = 2", "voices = ['phone', 'voice', 'phone']")]).unwrap();
     assert_eq!(file.voices[0].utterances.len(), 2);
     let warnings = warnings_of(&file.warnings);
     assert!(
@@ -115,7 +112,7 @@ fn a_folder_gives_what_phones_record_and_names_what_is_passed_over() {
 
 #[test]
 fn a_rule_that_does_nothing_and_a_delay_of_nothing_are_warned_of() {
-    let warnings = |edits: &[(&str, &str)]| warnings_of(&edited_file(edits).unwrap().warnings);
+    let warnings = |edits: &[(&str, &str)]| warnings_of(&edited(edits).unwrap().warnings);
     assert_warned(warnings(&[]), &[]);
     let faults = "loss_percent = 5\nrate_kbps = 40";
     for (edit, reason) in [

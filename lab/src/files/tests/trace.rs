@@ -1,7 +1,9 @@
+use std::path::Path;
+
 use proto::Span;
 
-use super::{assert_refused, read};
-use crate::files::{Trace, Way};
+use super::{assert_refused, read, read_trace};
+use crate::files::{Trace, TraceFile, Way};
 
 pub(super) const PLAIN: &str = "# round-trip; to São Paulo\n# period_ms=12.5\n20\n-1\n-1\n31.25\n24\n-1\n";
 
@@ -95,26 +97,27 @@ pub(super) fn trace(period_ms: f64, delays_ms: &[f64]) -> Trace {
 
 #[test]
 fn our_format_is_read_as_written_or_as_a_spreadsheet_saves_it() {
+    let with_way = |path: &Path| TraceFile::read(path, None).map(|file| (file.trace, file.way));
     let expected = trace(12.5, &[20.0, -1.0, -1.0, 31.25, 24.0, -1.0]);
-    assert_eq!(read(Trace::read_with_way, PLAIN), Ok((expected.clone(), Some(Way::RoundTrip))));
+    assert_eq!(read(with_way, PLAIN), Ok((expected.clone(), Some(Way::RoundTrip))));
     let saved = "At home, May;\n\"#period_ms = 12,5\";\ndelay (ms);\n 20 ms;\n;\n-1;\n-1,0;\n\"31,25\";\n24 # calm\n-1";
-    assert_eq!(read(Trace::read_with_way, saved), Ok((expected, None)));
-    assert_eq!(read(Trace::read, "7"), Ok(trace(20.0, &[7.0])));
-    assert_eq!(read(Trace::read, "At home\nDelay, ms\n7"), Ok(trace(20.0, &[7.0])));
-    assert_eq!(read(Trace::read, "# Period (ms): 5\n7"), Ok(trace(5.0, &[7.0])));
+    assert_eq!(read(with_way, saved), Ok((expected, None)));
+    assert_eq!(read(read_trace, "7"), Ok(trace(20.0, &[7.0])));
+    assert_eq!(read(read_trace, "At home\nDelay, ms\n7"), Ok(trace(20.0, &[7.0])));
+    assert_eq!(read(read_trace, "# Period (ms): 5\n7"), Ok(trace(5.0, &[7.0])));
 }
 
 #[test]
 fn linux_ping_keeps_gaps_late_replies_and_the_first_of_duplicates() {
     let delays = [-1.0, 20.0, -1.0, 250.0, 30.5, -1.0];
-    assert_eq!(read(Trace::read, LINUX), Ok(trace(200.0, &delays)));
+    assert_eq!(read(read_trace, LINUX), Ok(trace(200.0, &delays)));
     let unstamped: Vec<&str> = LINUX.lines().map(|line| line.rsplit("] ").next().unwrap()).collect();
-    assert_eq!(read(Trace::read, unstamped.join("\n")), Ok(trace(201.0, &delays)));
+    assert_eq!(read(read_trace, unstamped.join("\n")), Ok(trace(201.0, &delays)));
 }
 
 #[test]
 fn a_macos_reply_after_its_timeout_is_late_rather_than_lost() {
-    assert_eq!(read(Trace::read, MACOS), Ok(trace(1000.0, &[-1.0, 20.125, 1250.0, -1.0])));
+    assert_eq!(read(read_trace, MACOS), Ok(trace(1000.0, &[-1.0, 20.125, 1250.0, -1.0])));
 }
 
 #[test]
@@ -127,7 +130,7 @@ fn windows_ping_is_read_in_other_languages_and_code_pages_too() {
         &encoding_rs::GBK.encode(CHINESE_WINDOWS).0,
         &encoding_rs::IBM866.encode(RUSSIAN_WINDOWS).0,
     ] {
-        assert_eq!(read(Trace::read, log), Ok(trace(1000.0, &[-1.0, 20.0, -1.0, 0.5])));
+        assert_eq!(read(read_trace, log), Ok(trace(1000.0, &[-1.0, 20.0, -1.0, 0.5])));
     }
 }
 
@@ -136,33 +139,33 @@ fn linux_ping_in_another_language_keeps_the_losses_at_its_ends() {
     let log = "PING lima (192.0.2.1) 56(84) octets de données.\n\
                64 octets de 192.0.2.1 : icmp_seq=2 ttl=63 temps=20,5 ms\n\
                3 paquets transmis, 1 reçus, 66,6667% packet loss, time 400ms\n";
-    assert_eq!(read(Trace::read, log), Ok(trace(200.0, &[-1.0, 20.5, -1.0])));
+    assert_eq!(read(read_trace, log), Ok(trace(200.0, &[-1.0, 20.5, -1.0])));
 }
 
 #[test]
 fn a_log_stamped_with_the_time_of_day_may_pass_midnight() {
     let log = "23:59:59.900000 64 bytes from lima: icmp_seq=7 ttl=63 time=20 ms\n\
                00:00:00.150000 64 bytes from lima: icmp_seq=8 ttl=63 time=20 ms\n";
-    assert_eq!(read(Trace::read, log), Ok(trace(250.0, &[20.0, 20.0])));
+    assert_eq!(read(read_trace, log), Ok(trace(250.0, &[20.0, 20.0])));
 }
 
 #[test]
 fn a_sequence_number_that_wraps_goes_on_counting() {
     let reply = |(number, ms)| format!("64 bytes from lima: icmp_seq={number} ttl=63 time={ms} ms\n");
     let log = [(65534, 1), (0, 3), (65535, 2), (2, 5)].map(reply).concat();
-    assert_eq!(read(Trace::read, log), Ok(trace(1000.0, &[1.0, 2.0, 3.0, -1.0, 5.0])));
+    assert_eq!(read(read_trace, log), Ok(trace(1000.0, &[1.0, 2.0, 3.0, -1.0, 5.0])));
 }
 
 #[test]
 fn irtt_gives_the_delay_to_the_server_even_if_the_clocks_disagree() {
-    assert_eq!(read(Trace::read, IRTT), Ok(trace(13.0, &[21.5, -1.0, 25.5])));
+    assert_eq!(read(read_trace, IRTT), Ok(trace(13.0, &[21.5, -1.0, 25.5])));
     let behind = IRTT.replace("21500000", "-904000000").replace("25500000", "-900000000");
-    assert_eq!(read(Trace::read, behind), Ok(trace(13.0, &[15.0, -1.0, 19.0])));
+    assert_eq!(read(read_trace, behind), Ok(trace(13.0, &[15.0, -1.0, 19.0])));
 }
 
 #[test]
 fn the_summary_is_as_worked_by_hand() {
-    let summary = read(Trace::read, PLAIN).unwrap().summary();
+    let summary = read(read_trace, PLAIN).unwrap().summary();
     assert_eq!((summary.packets, summary.duration_s), (6, 0.075));
     assert_eq!((summary.loss_percent, summary.mean_burst, summary.longest_burst), (50.0, 1.5, 2));
     assert_eq!(
@@ -200,6 +203,6 @@ fn a_bad_trace_is_refused_with_its_line_and_cause() {
             "file: there are more than 5000000 traced packets",
         ),
     ] {
-        assert_refused(read(Trace::read, content), opening);
+        assert_refused(read(read_trace, content), opening);
     }
 }

@@ -6,7 +6,7 @@ use proto::Span;
 use proto::audio::FRAME;
 use serde::Serialize;
 
-use super::{MAX_PACKETS, Period, Reading, TOO_MANY_PACKETS, Trace, Way};
+use super::{MAX_PACKETS, Period, Reading, TOO_MANY_PACKETS, Way};
 use crate::files::error::FileError;
 use crate::files::text::Text;
 use crate::files::warning::Doubt;
@@ -36,8 +36,8 @@ pub struct CapacitySummary {
     pub longest_gap_ms: f64,
 }
 
-/// The file's times as a [`Trace`] with no period, if it is Mahimahi's.
-pub(super) fn parse(text: &Text) -> Result<Option<Trace>, FileError> {
+/// The file's times, if it is Mahimahi's.
+pub(super) fn parse(text: &Text) -> Result<Option<Vec<Span>>, FileError> {
     let mut times: Vec<Span> = Vec::new();
     for (number, line) in text.lines().filter(|(_, line)| !line.starts_with('#')) {
         let whole = number::value(line).filter(|ms| ms.fract() == 0.0 && (0.0..=MAX_MS).contains(ms));
@@ -59,7 +59,7 @@ pub(super) fn parse(text: &Text) -> Result<Option<Trace>, FileError> {
             last >= LONG
         }
     };
-    Ok(is_capacity.then(|| Trace { period: Span::ZERO, delays: times.into_iter().map(Some).collect() }))
+    Ok(is_capacity.then_some(times))
 }
 
 /// Whether a line is words that do not call the numbers below it delays.
@@ -68,24 +68,23 @@ fn is_title(line: &str) -> bool {
 }
 
 /// What a small packet in every frame would wait, on a link that carries nothing else.
-pub(super) fn waits(deliveries: &Trace) -> Reading {
+pub(super) fn waits(deliveries: &[Span]) -> Reading {
     let packets = (length(deliveries).as_micros() / FRAME.as_micros()).max(1);
     let wait = |packet| DeliveryQueue::default().wait(deliveries, FRAME * packet, 1, None);
     Reading { delays: (0..packets).map(wait).collect(), period: Period::Known(FRAME), way: Some(Way::OneWay) }
 }
 
-pub(super) fn summary(deliveries: &Trace) -> CapacitySummary {
-    let times = || deliveries.delays.iter().flatten().copied();
+pub(super) fn summary(deliveries: &[Span]) -> CapacitySummary {
+    let times = || deliveries.iter().copied();
     let gaps = times().zip(std::iter::once(Span::ZERO).chain(times())).map(|(time, before)| time - before);
     CapacitySummary {
-        deliveries: deliveries.delays.len(),
+        deliveries: deliveries.len(),
         duration_s: length(deliveries).as_secs(),
-        mean_kbps: deliveries.delays.len() as f64 * f64::from(DELIVERY_BYTES) * 8.0
-            / length(deliveries).as_ms(),
+        mean_kbps: deliveries.len() as f64 * f64::from(DELIVERY_BYTES) * 8.0 / length(deliveries).as_ms(),
         longest_gap_ms: gaps.max().unwrap_or_default().as_ms(),
     }
 }
 
-fn length(deliveries: &Trace) -> Span {
-    deliveries.delays.last().copied().flatten().unwrap_or_default()
+fn length(deliveries: &[Span]) -> Span {
+    deliveries.last().copied().unwrap_or_default()
 }

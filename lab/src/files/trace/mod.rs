@@ -17,6 +17,7 @@ use serde::Serialize;
 
 pub use self::mahimahi::CapacitySummary;
 pub use self::summary::TraceSummary;
+use super::Replay;
 use super::error::{Cause, FileError};
 use super::text::Text;
 use super::warning::{Doubt, Warning};
@@ -31,12 +32,10 @@ const OPENING_LINES: usize = 1000;
 
 /// The fate of packets that were sent at even intervals. It prints in the lab's own format.
 ///
-/// One from [`Trace::read`] has a period above zero, and a packet that arrived. In a [`LinkRule`](super::LinkRule), a
-/// period of zero stands for a link's capacity: full-sized packets are all sent at once, and each delay is a time
-/// at which the link delivers one.
+/// One from a file has a packet that arrived.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Trace {
-    /// From sending one packet to sending the next.
+    /// From sending one packet to sending the next. It is above zero.
     pub period: Span,
     /// Each packet's delay as the file has it, or `None` if it was lost.
     pub delays: Vec<Option<Span>>,
@@ -67,7 +66,7 @@ pub struct TraceFile {
     /// What is doubtful in it.
     pub warnings: Vec<Warning>,
     /// Mahimahi's times.
-    deliveries: Option<Trace>,
+    deliveries: Option<Vec<Span>>,
 }
 
 /// What one format's reader makes of a file.
@@ -87,7 +86,8 @@ enum Period {
 impl TraceFile {
     /// Reads a trace in any of the formats that `docs/files.md` lists. Its content tells which.
     ///
-    /// A `period` above zero overrules the file's.
+    /// A `period` above zero overrules the file's. Round trips are not halved: a scenario uses only the delay above
+    /// the minimum, and that comes from a queue or a radio, which is most often in one direction.
     pub fn read(path: &Path, period: Option<Span>) -> Result<Self, FileError> {
         let mut text = Text::read(path, MAX_MEGABYTES)?;
         text.remove_margin();
@@ -114,14 +114,18 @@ impl TraceFile {
                 (period, true)
             }
         };
-        let (trace, capacity) = (Trace { period, delays }, deliveries.as_ref().map(mahimahi::summary));
+        let (trace, capacity) = (Trace { period, delays }, deliveries.as_deref().map(mahimahi::summary));
         let (way, warnings) = (way.or(stated_way), text.into_warnings());
         Ok(Self { trace, way, period_is_assumed, capacity, warnings, deliveries })
     }
 
     /// What a link rule replays, and the warnings.
-    pub(super) fn into_replay(self) -> (Trace, Vec<Warning>) {
-        (self.deliveries.unwrap_or(self.trace), self.warnings)
+    pub(super) fn into_replay(self) -> (Replay, Vec<Warning>) {
+        let replay = match self.deliveries {
+            Some(deliveries) => Replay::Capacity { deliveries: deliveries.into(), queue: None },
+            None => Replay::Delays(self.trace.into()),
+        };
+        (replay, self.warnings)
     }
 }
 
@@ -142,24 +146,6 @@ fn read_delays(text: &mut Text) -> Result<Reading, FileError> {
 }
 
 impl Trace {
-    /// The packets of a [`TraceFile`].
-    ///
-    /// Round trips are not halved. A scenario uses only the delay above the minimum, and that comes from
-    /// a queue or a radio, which is most often in one direction.
-    pub fn read(path: &Path) -> Result<Self, FileError> {
-        Self::read_with_way(path).map(|(trace, _)| trace)
-    }
-
-    /// Like [`Self::read`], with what the delays measure if the file tells.
-    pub fn read_with_way(path: &Path) -> Result<(Self, Option<Way>), FileError> {
-        TraceFile::read(path, None).map(|file| (file.trace, file.way))
-    }
-
-    /// Whether it stands for a link's capacity, and not for its delays.
-    pub(crate) fn is_capacity(&self) -> bool {
-        self.period == Span::ZERO
-    }
-
     /// With half of each delay, as if both directions had an equal part in every round trip.
     pub fn halved(self) -> Self {
         Self { delays: self.delays.into_iter().map(|delay| delay.map(|delay| delay / 2)).collect(), ..self }

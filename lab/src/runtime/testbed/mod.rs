@@ -7,7 +7,7 @@ mod site;
 
 pub use folder::Folder;
 pub use report::{Listening, Report};
-pub use site::{run_service, run_site};
+pub use site::run_site;
 
 use super::Error;
 use crate::files::Scenario;

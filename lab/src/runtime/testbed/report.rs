@@ -48,9 +48,9 @@ pub struct Listening {
 }
 
 impl Report {
-    pub(super) fn renew(&mut self, status: &Snapshot, last_heard: &BTreeMap<NodeId, Instant>) {
+    pub(super) fn renew(&mut self, snapshot: &Snapshot, last_heard: &BTreeMap<NodeId, Instant>) {
         let listening = |peer: &PeerStatus| {
-            let (heard, via) = (peer.heard?, status.peers.iter().find(|other| Some(other.id) == peer.via));
+            let (heard, via) = (peer.heard?, snapshot.peers.iter().find(|other| Some(other.id) == peer.via));
             Some(Listening {
                 speaker: peer.profile.name.to_string(),
                 via: via.map(|via| via.profile.name.to_string()),
@@ -63,8 +63,8 @@ impl Report {
                 concealed: heard.frames.concealed,
             })
         };
-        self.coordinated = status.coordinated;
-        self.hears = status.peers.iter().filter_map(listening).collect();
+        self.coordinated = snapshot.coordinated;
+        self.hears = snapshot.peers.iter().filter_map(listening).collect();
         self.hears.sort_by(|a, b| a.speaker.cmp(&b.speaker));
     }
 }

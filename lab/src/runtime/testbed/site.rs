@@ -20,7 +20,7 @@ use tracing::{info, warn};
 
 use super::{Error, Folder, Report, firewall, services, unknown_site};
 use crate::Setup;
-use crate::files::{Scenario, ScenarioFile, Target};
+use crate::files::{Scenario, Target};
 use crate::runtime::real_time::{Clock, RealTimeNetwork};
 use crate::runtime::{socket, sound_card};
 use crate::talk::RoundTalker;
@@ -48,35 +48,25 @@ struct Site<'a> {
     report: Report,
 }
 
-/// [`run_service`] for a scenario whose sites all have UDP, and whose relays serve one room.
+/// Runs the site of this Compose service, until `stop` is ready or the scenario kills it.
+///
+/// A relay is a regional one if it can read the coordinator's state directory, and so make its own invite.
 pub async fn run_site(
     scenario: &Scenario,
     service: &str,
     folder: &Folder,
+    state_dir: Option<&Path>,
     http: SocketAddr,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> Result<(), Error> {
-    run_service(&scenario.clone().into(), service, (folder, None), http, stop).await
-}
-
-/// Runs the site of this Compose service, until `stop` is ready or the scenario kills it.
-///
-/// A relay is a regional one if it can read the coordinator's state directory, and so make its own invite.
-pub async fn run_service(
-    file: &ScenarioFile,
-    service: &str,
-    (folder, state_dir): (&Folder, Option<&Path>),
-    http: SocketAddr,
-    stop: impl Future<Output = ()> + Send + 'static,
-) -> Result<(), Error> {
-    let (scenario, services) = (&file.scenario, services(file));
+    let services = services(scenario);
     let index = services.iter().position(|known| known == service);
     let index = index.ok_or_else(|| unknown_site(service, services.iter()))?;
     let (mut invite, age) = folder.invite()?;
     let world = Arc::new(Mutex::new(World::new(scenario, index, Span::from(age) - SETTLING)));
 
     let (address, has_udp, shared) =
-        ((Ipv4Addr::UNSPECIFIED, port_of(index)), !file.without_udp.contains(&index), world.clone());
+        ((Ipv4Addr::UNSPECIFIED, port_of(index)), !scenario.without_udp.contains(&index), world.clone());
     let carry = move |from, to, bytes| lock(&shared).wires.carry(from, to, bytes);
     if !has_udp {
         let carry = carry.clone();
@@ -129,7 +119,7 @@ impl Site<'_> {
         let (scenario, world, talker) = (self.scenario, self.world.clone(), self.world.clone());
         sound_card::plug_in(&mut config, move |_, _| lock(&talker).talker.microphone());
         let mut call = Call::with_config(config).map_err(|cause| self.failure(cause))?;
-        let (status, remote, mut events) = (call.snapshots(), call.remote(), call.events());
+        let (snapshot, remote, mut events) = (call.snapshots(), call.remote(), call.events());
         tokio::spawn(async move {
             stop.await;
             remote.request(Request::Leave);
@@ -141,7 +131,7 @@ impl Site<'_> {
             }
         };
         let call = async { tokio::join!(call.run(), listen).0.map(drop) };
-        self.watch(call, http, |report| report.renew(&status.borrow(), &lock(&world).last_heard)).await
+        self.watch(call, http, |report| report.renew(&snapshot.borrow(), &lock(&world).last_heard)).await
     }
 
     async fn relay(
