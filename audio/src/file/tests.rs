@@ -182,6 +182,17 @@ fn speech_in_one_channel_of_six_keeps_its_level() {
 }
 
 #[test]
+fn two_channels_of_opposite_signs_do_not_cancel() {
+    let mut bytes = wav(48_000, 16, 2);
+    let start = bytes.len() - 4 * 12_000;
+    for instant in bytes[start..].chunks_mut(4) {
+        let left = i16::from_le_bytes([instant[0], instant[1]]);
+        instant[2..].copy_from_slice(&(-left).to_le_bytes());
+    }
+    assert_is_the_sweep(&decode_audio(&bytes).unwrap(), "the left channel");
+}
+
+#[test]
 fn a_damaged_mp3_frame_costs_only_itself() {
     let mut bytes = ENCODED[1].1.to_vec();
     let header = 1_000 + bytes[1_000..].windows(2).position(|pair| pair == [0xff, 0xfb]).unwrap();
