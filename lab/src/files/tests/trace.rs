@@ -164,6 +164,12 @@ fn irtt_gives_the_delay_to_the_server_even_if_the_clocks_disagree() {
 }
 
 #[test]
+fn a_packet_whose_reply_irtt_lost_arrived_with_the_delay_of_the_one_before() {
+    assert_eq!(read(read_trace, IRTT.replace("true_up", "true_down")), Ok(trace(13.0, &[21.5, 21.5, 25.5])));
+    assert_eq!(read(read_trace, IRTT.replace("true_up", "true")), Ok(trace(13.0, &[21.5, -1.0, 25.5])));
+}
+
+#[test]
 fn the_summary_is_as_worked_by_hand() {
     let summary = read(read_trace, PLAIN).unwrap().summary();
     assert_eq!((summary.packets, summary.duration_s), (6, 0.075));

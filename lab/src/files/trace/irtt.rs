@@ -23,6 +23,9 @@ struct Report {
 
 #[derive(Deserialize)]
 struct RoundTrip {
+    /// `true_down` if the packet arrived and only its reply was lost.
+    #[serde(default)]
+    lost: serde_json::Value,
     delay: Delay,
     timestamps: Option<Timestamps>,
 }
@@ -50,7 +53,7 @@ struct Clocks {
     wall: Option<f64>,
 }
 
-/// The delays from client to server. A packet whose reply was lost has none, and counts as lost.
+/// The delays from client to server. That of a packet whose reply was lost is not known, so it gets the last known one.
 pub(super) fn parse(text: &Text) -> Result<Reading, FileError> {
     // A packet takes more memory than its shortest text, so they are counted first.
     if text.as_str().matches(['{', '[']).count() > BRACKETS_A_PACKET * MAX_PACKETS {
@@ -72,7 +75,12 @@ pub(super) fn parse(text: &Text) -> Result<Reading, FileError> {
         return Err(text.error(None, Cause::NotA { found: bad.to_string().as_str().into(), wanted: A_DELAY }));
     }
     let period = period(&trips).map_or(Period::Assumed(DEFAULT_PERIOD), Period::Known);
-    Ok(Reading { delays: trips.iter().map(delay).collect(), period, way: Some(Way::OneWay) })
+    let mut last_known = trips.iter().find_map(delay);
+    let delays = trips.iter().map(|trip| {
+        last_known = delay(trip).or(last_known);
+        if trip.lost == "true_down" { last_known } else { delay(trip) }
+    });
+    Ok(Reading { delays: delays.collect(), period, way: Some(Way::OneWay) })
 }
 
 /// As it was, not as it was asked for: irtt skips a packet when its timer is late.
