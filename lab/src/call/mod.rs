@@ -68,7 +68,9 @@ pub struct Call {
     now: Span,
     queue: EventQueue<Scheduled>,
     network: Network,
+    /// Of the packets between nodes, and of those to and from the coordinator. Each draws its own random numbers.
     disorders: Disorders,
+    coordinator_disorders: Disorders,
     conversation: Conversation,
     hosts: Vec<Host>,
     rooms: Vec<Acoustics>,
@@ -95,6 +97,7 @@ impl Call {
             queue: EventQueue::new(),
             network: Network::new(scenario),
             disorders: Disorders::new(&scenario.links, scenario.seed),
+            coordinator_disorders: Disorders::new(&scenario.links, !scenario.seed),
             conversation: Conversation::new(scenario),
             hosts: scenario.sites.iter().map(|_| Host::new(&mut rng)).collect(),
             rooms: (0..scenario.sites.len()).map(|site| Acoustics::new(scenario, site)).collect(),
@@ -153,13 +156,7 @@ impl Call {
     pub fn outcome(mut self) -> Outcome {
         let snapshots = Vec::from_iter((0..self.hosts.len()).map(|site| self.snapshot(site)));
         for (site, snapshot) in snapshots.iter().enumerate() {
-            for peer in snapshot.iter().flat_map(|snapshot| &snapshot.peers) {
-                let speaker = self.hosts[site].roster.get(&peer.id);
-                let sentence = peer.heard.and_then(|heard| heard.unfinished);
-                if let Some((&speaker, sentence)) = speaker.zip(sentence) {
-                    self.log.judged(speaker, site, sentence);
-                }
-            }
+            snapshot.iter().for_each(|snapshot| self.log.finish(site, snapshot, &self.hosts[site].roster));
         }
         Outcome::new(
             self.scenario,

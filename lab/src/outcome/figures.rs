@@ -7,10 +7,12 @@ use proto::{Bitrate, Span};
 use quality::silence;
 use serde::Serialize;
 
-use super::{Hearing, Hindsight, Outcome};
+use super::scores::Scores;
+use super::{Fate, Hearing, Hindsight, Outcome};
 use crate::files::Script;
 
-/// A call in figures. Each is a mean over sites or hearings, and is left out where it says nothing.
+/// A call in figures. Each is a mean over sites or turns, and is left out where it says nothing.
+/// A turn that never reached a listener counts in the losses and the scores, but has no delay.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Figures {
@@ -81,19 +83,33 @@ impl Outcome {
 
     /// The figures over some of the listeners.
     pub fn figures_at(&self, sites: &[usize]) -> Figures {
-        let others = |&site: &usize| {
-            self.turns
-                .iter()
-                .filter(move |turn| turn.speaker != site)
-                .map(move |turn| self.hearing(turn, site))
+        // Each turn at each of the sites but its speaker's.
+        let turns = || {
+            let others = |&site: &usize| {
+                self.turns.iter().filter(move |turn| turn.speaker != site).map(move |turn| (turn, site))
+            };
+            sites.iter().flat_map(others)
         };
-        let hearings: Vec<Option<Hearing>> = sites.iter().flat_map(others).collect();
-        let over_hearings = |figure: &dyn Fn(&Hearing) -> f64| mean(hearings.iter().flatten().map(figure));
-        let concealed = |hearing: &Hearing| hearing.concealed as f64 / hearing.frames as f64;
+        let hearings: Vec<Option<Hearing>> = turns().map(|(turn, site)| self.hearing(turn, site)).collect();
+        // None if the speaker's node sent nothing.
+        let share = |turn, site, counts: fn(&Fate) -> bool| {
+            let speech = self.speech(turn, site);
+            let count = speech.iter().filter(|(_, fate)| counts(fate)).count();
+            (!speech.is_empty()).then(|| count as f64 / speech.len() as f64)
+        };
+        let percent =
+            |counts| mean(turns().filter_map(|(turn, site)| Some(100.0 * share(turn, site, counts)?)));
+        let is_concealed = |fate: &Fate| fate.played.is_none();
+        let mmos = |((turn, site), hearing): (_, &Option<Hearing>)| {
+            let delay_ms = hearing.as_ref().map_or(f64::INFINITY, |hearing| hearing.delay.as_ms());
+            Some(quality::tseng::mmos(share(turn, site, is_concealed)?, delay_ms))
+        };
 
-        let peers =
-            || sites.iter().flat_map(|&site| &self.snapshots[site]).flat_map(|snapshot| &snapshot.peers);
-        let predictions = || peers().filter_map(|peer| peer.heard);
+        let scores_at = |&site: &usize| {
+            let speakers = (0..self.scenario.sites.len()).filter(move |&speaker| speaker != site);
+            speakers.filter_map(move |speaker| self.scores(speaker, site))
+        };
+        let scores: Vec<Scores> = sites.iter().flat_map(scores_at).collect();
 
         let answered = matches!(self.scenario.script, Script::Turns { paced: false, .. });
         let silences: Vec<_> = sites.iter().filter(|_| answered).map(|&site| self.silences(site)).collect();
@@ -107,9 +123,8 @@ impl Outcome {
         };
         let replies = exchanges.iter().filter(|exchange| sites.contains(&exchange.answer.speaker));
         let reply_delay_ms = mean(replies.map(|exchange| exchange.reply_delay.as_ms()));
-        let reply_score = |heard: node::Heard| {
-            Some(quality::sun::conversational_mos(heard.call_listening_mos, reply_delay_ms?))
-        };
+        let reply_score =
+            |scores: &Scores| Some(quality::sun::conversational_mos(scores.listening, reply_delay_ms?));
         let awaited = exchanges.iter().filter(|exchange| sites.contains(&exchange.answered.speaker));
 
         let logs = || sites.iter().map(|&site| &self.log.sites[site]);
@@ -117,17 +132,15 @@ impl Outcome {
         let kbps = |bytes, span| (span > Span::ZERO).then(|| Bitrate::of(bytes, span).as_kbps());
         Figures {
             heard: mean(hearings.iter().map(|hearing| f64::from(hearing.is_some()))).unwrap_or(0.0),
-            delay_ms: over_hearings(&|hearing| hearing.delay.as_ms()),
-            lost_percent: over_hearings(&|hearing| 100.0 * hearing.lost as f64 / hearing.frames as f64),
-            unrepaired_percent: over_hearings(&|hearing| {
-                100.0 * hearing.unrepaired as f64 / hearing.frames as f64
-            }),
-            concealed_percent: over_hearings(&|hearing| 100.0 * concealed(hearing)),
-            predicted_pesq: mean(predictions().map(|heard| heard.call_listening_mos)),
-            predicted_call_score: mean(predictions().map(|heard| heard.call_mos)),
-            predicted_reply_score: mean(predictions().filter_map(reply_score)),
-            regression_pesq: mean(predictions().map(|heard| heard.call_regression_mos)),
-            mmos: over_hearings(&|hearing| quality::tseng::mmos(concealed(hearing), hearing.delay.as_ms())),
+            delay_ms: mean(hearings.iter().flatten().map(|hearing| hearing.delay.as_ms())),
+            lost_percent: percent(Fate::was_lost),
+            unrepaired_percent: percent(|fate| fate.arrived.is_none()),
+            concealed_percent: percent(is_concealed),
+            predicted_pesq: mean(scores.iter().map(|scores| scores.listening)),
+            predicted_call_score: mean(scores.iter().map(|scores| scores.conversational)),
+            predicted_reply_score: mean(scores.iter().filter_map(reply_score)),
+            regression_pesq: mean(scores.iter().map(|scores| scores.regression)),
+            mmos: mean(turns().zip(&hearings).filter_map(mmos)),
             cs: mean(silences.iter().filter_map(|silences| silence::symmetry(silences))),
             cmsr: mean(silences.iter().filter_map(|silences| silence::consecutive_ratio(silences))),
             ce: mean(sites.iter().filter(|_| answered).filter_map(|&site| self.efficiency(site))),

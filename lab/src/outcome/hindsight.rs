@@ -110,9 +110,8 @@ fn walk(frames: &[Frame], sentence: &node::Sentence) -> [f64; 6] {
         harms
     };
     let in_time = |frame: &Frame, delay| frame.needs.is_some_and(|needs| needs <= delay);
-    let was_lost = |frame: &Frame| frame.fate.repaired || frame.fate.arrived.is_none();
     let mended = harms(frames, |frame| {
-        frame.fate.played.is_some() || was_lost(frame) && in_time(frame, sentence.delay)
+        frame.fate.played.is_some() || frame.fate.was_lost() && in_time(frame, sentence.delay)
     });
 
     // The best delay is one that some frame just needs. Near ones are tried as one.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use node::{Event, Sentence};
+use node::{Event, Sentence, Snapshot};
 use proto::audio::{Block, FRAME, level_db, samples_in, to_pcm};
 use proto::packet::Serial;
 use proto::{NodeId, Span, Time};
@@ -59,6 +59,13 @@ pub struct Fate {
     pub played: Option<Span>,
     /// Whether it was played more than once, which must never be.
     pub repeated: bool,
+}
+
+impl Fate {
+    /// Whether it did not come on its first sending.
+    pub(super) fn was_lost(&self) -> bool {
+        self.repaired || self.arrived.is_none()
+    }
 }
 
 impl Log {
@@ -150,7 +157,17 @@ impl Log {
         Some(spoken.at)
     }
 
-    pub(crate) fn judged(&mut self, speaker: usize, listener: usize, sentence: Sentence) {
+    /// Notes the sentences that a listener's node has yet to judge when the call ends.
+    pub(crate) fn finish(&mut self, listener: usize, snapshot: &Snapshot, roster: &BTreeMap<NodeId, usize>) {
+        for peer in &snapshot.peers {
+            let sentence = peer.heard.and_then(|heard| heard.unfinished);
+            if let Some((&speaker, sentence)) = roster.get(&peer.id).zip(sentence) {
+                self.judged(speaker, listener, sentence);
+            }
+        }
+    }
+
+    fn judged(&mut self, speaker: usize, listener: usize, sentence: Sentence) {
         if let Some((first, _)) = self.frame(speaker, listener, sentence.first) {
             self.sentences.entry((speaker, listener)).or_default().push((first.at, sentence));
         }

@@ -4,6 +4,7 @@ mod exchanges;
 mod figures;
 mod hindsight;
 mod log;
+mod scores;
 mod sentences;
 
 use std::fs::File;
@@ -93,10 +94,15 @@ impl Outcome {
         (index(during.start)..index(during.end)).map(frame)
     }
 
+    /// A turn's frames without its pauses, and what became of each at a listener.
+    fn speech(&self, turn: &Turn, listener: usize) -> Vec<(Spoken, Fate)> {
+        let frames = self.frames(turn.speaker, listener, turn.spoken.start - BLOCK * 3 / 2..turn.spoken.end);
+        frames.filter(|(frame, _)| !frame.hangover).collect()
+    }
+
     /// How a turn was heard at another site, if it reached it.
     pub fn hearing(&self, turn: &Turn, listener: usize) -> Option<Hearing> {
-        let frames = self.frames(turn.speaker, listener, turn.spoken.start - BLOCK * 3 / 2..turn.spoken.end);
-        let speech: Vec<(Spoken, Fate)> = frames.filter(|(frame, _)| !frame.hangover).collect();
+        let speech = self.speech(turn, listener);
         let played: Vec<(Span, Span)> =
             speech.iter().filter_map(|(frame, fate)| Some((frame.at, fate.played?))).collect();
         let (first, last) =
@@ -107,7 +113,7 @@ impl Outcome {
             heard: first.1 + early.max(Span::ZERO)..last.1 + late.min(FRAME),
             delay: played.iter().map(|&(spoken, played)| played - spoken).sum::<Span>() / played.len() as i64,
             frames: speech.len(),
-            lost: speech.iter().filter(|(_, fate)| fate.repaired || fate.arrived.is_none()).count(),
+            lost: speech.iter().filter(|(_, fate)| fate.was_lost()).count(),
             unrepaired: speech.iter().filter(|(_, fate)| fate.arrived.is_none()).count(),
             concealed: speech.len() - played.len(),
         })

@@ -9,6 +9,7 @@ mod crowds;
 mod echo;
 mod equalizing;
 mod failures;
+mod figures;
 mod harness;
 mod hosting;
 mod latency;
