@@ -9,7 +9,7 @@ use coordinator::runtime::{ServerConfig, State};
 use indicatif::{ProgressBar, ProgressStyle};
 use lab::Outcome;
 use lab::files::Scenario;
-use lab::runtime::{Progress, Remark, hold_demo, host_visit};
+use lab::runtime::{Progress, Remark, hold_demo, host_visit, require_silent_rooms};
 
 use crate::signal::stop_signal;
 
@@ -32,11 +32,9 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenario = crate::find_scenario(&args.scenario)?;
-    if !scenario.without_udp.is_empty() {
-        tell!("turnwise: warning: the demo gives every site UDP; `lab run` and the testbed heed without_udp");
-    }
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     if args.join {
+        require_silent_rooms(&scenario, "`demo --join`")?;
         return runtime.block_on(visit(&scenario));
     }
     let unwritable = || format!("cannot write to {:?}; choose another --out", args.out);
@@ -116,7 +114,7 @@ fn figures(outcome: &Outcome) -> Table {
         let percent = |percent| format!("{percent:.1}%");
         let cells = [
             Some(outcome.scenario.sites[site].clone()),
-            figures.delay_ms.map(|_| format!("{:.0}%", 100.0 * figures.heard)),
+            figures.lost_percent.map(|_| format!("{:.0}%", 100.0 * figures.heard)),
             figures.delay_ms.map(|ms| format!("{ms:.0} ms")),
             figures.lost_percent.map(percent),
             figures.unrepaired_percent.map(percent),

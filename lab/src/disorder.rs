@@ -23,8 +23,11 @@ impl Disorders {
         sent: Span,
     ) -> impl Iterator<Item = Span> + use<> {
         let (mut delay, mut twin) = (Span::ZERO, None);
-        for rule in
-            self.rules.iter().filter(|rule| rule.holds(from, to, sent)).filter_map(|rule| rule.disorder)
+        for rule in self
+            .rules
+            .iter()
+            .filter(|rule| from != to && rule.holds(from, to, sent))
+            .filter_map(|rule| rule.disorder)
         {
             delay += rule.delay;
             if self.rng.f64() < rule.reordered {

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use comfy_table::{CellAlignment, Table, presets};
 use lab::files::Scenario;
+use lab::runtime::require_silent_rooms;
 use lab::runtime::testbed::{Folder, Listening, Report, run_site, services};
 
 use crate::address::http_address;
@@ -59,7 +60,9 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let (folder, mut out) = (Folder(args.shared), io::stdout());
     match args.command {
         Command::Services => {
-            writeln!(out, "{}", services(&crate::find_scenario(&args.scenario)?).join("\n"))?
+            let scenario = crate::find_scenario(&args.scenario)?;
+            require_silent_rooms(&scenario, "the testbed")?;
+            writeln!(out, "{}", services(&scenario).join("\n"))?
         }
         Command::Site { service, http, state_dir, logging } => {
             logging.init();

@@ -48,6 +48,33 @@ fn a_demo_carries_speech_over_the_emulated_links_and_says_how() {
 }
 
 #[test]
+fn a_demo_heeds_added_delay_noise_and_blocked_udp() {
+    let folder = tempfile::tempdir().unwrap();
+    let scenario = r#"
+        sites = ["hub", "east", "west"]
+        without_udp = ["west"]
+        delay_ms = [[0, 100, 100], [100, 0, 5], [100, 5, 0]]
+        conversation = { order = ["east"] }
+        link = [{ from = "hub", to = "west", delay_ms = 150 }]
+        noise = [{ site = "west", kind = "chatter", level_db = -26, from_s = 0 }]
+    "#;
+    fs::write(folder.path().join("call.toml"), scenario).unwrap();
+    let output = turnwise().args(["demo", "call.toml", "--out", "."]).current_dir(&folder).output().unwrap();
+    let report = String::from_utf8(output.stdout).unwrap();
+    let west = report.lines().rfind(|line| line.trim_start().starts_with("west")).unwrap();
+    let delay_ms: f64 = west.split_whitespace().nth(2).unwrap().parse().unwrap();
+    assert!(delay_ms > 100.0 + 100.0 + 150.0, "{report}");
+    assert!(speech_s(&folder.path().join("east.heard.wav")) > 1.0, "east hears only west's room");
+}
+
+#[test]
+fn talkers_who_wait_for_silence_refuse_noisy_rooms() {
+    for command in ["demo --join noisy-rooms", "lab testbed --scenario noisy-rooms services"] {
+        assert!(failure(turnwise().args(command.split(' '))).contains("[[noise]] or [[echo]]"), "{command}");
+    }
+}
+
+#[test]
 fn a_demo_that_is_interrupted_keeps_what_was_heard() {
     let folder = tempfile::tempdir().unwrap();
     let mut demo = Process::spawn("demo", turnwise().arg("demo").current_dir(&folder).stdout(Stdio::null()));

@@ -201,8 +201,8 @@ impl Call {
 
     pub(super) fn tunnel(&mut self, site: usize, to: NodeId, packet: Vec<u8>) {
         let Some(Session { connection, open: true, .. }) = self.hosts[site].session else { return };
-        if let Some(at) = self.carry_control(site, false, packet.len() + OVERHEAD_BYTES + 2) {
-            self.queue.add(at, Scheduled::Control(site, connection, Step::Tunnel(to, packet)));
+        for at in self.carry_tunnelled(site, false, packet.len() + OVERHEAD_BYTES + 2) {
+            self.queue.add(at, Scheduled::Control(site, connection, Step::Tunnel(to, packet.clone())));
         }
     }
 
@@ -267,13 +267,13 @@ impl Call {
                 }
                 Output::Close(_) => self.write(site, Step::Close),
                 Output::Tunnel { from: sender, packet, .. } => {
-                    if let Some(at) = self.carry_control(site, true, packet.len() + OVERHEAD_BYTES + 2) {
+                    for at in self.carry_tunnelled(site, true, packet.len() + OVERHEAD_BYTES + 2) {
                         let datagram = Datagram {
                             from: COORDINATOR_SITE,
                             sender,
                             to: site,
                             way: Way::Tunnel,
-                            packet: packet.into(),
+                            packet: packet.to_vec(),
                         };
                         self.queue.add(at, Scheduled::Datagram(datagram));
                     }

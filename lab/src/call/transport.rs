@@ -1,6 +1,6 @@
 //! What a control connection runs over: UDP, or where that is blocked, TCP.
 //!
-//! Over TCP a lost packet comes a round trip late, and holds up all that follows it.
+//! Over TCP a lost packet comes a round trip late. That, or one that a rule holds back, holds up all that follows it.
 
 use proto::Span;
 use proto::message::Transport;
@@ -44,8 +44,23 @@ impl Call {
             return arrival;
         }
         let resent = self.now + self.network.round_trip(site, COORDINATOR_SITE) * 3 / 2 + LOSS_DETECTION;
+        let held_up = self.disorder(site, to_node).next()?;
         let delivered = &mut self.hosts[site].session.as_mut()?.delivered[usize::from(to_node)];
-        *delivered = arrival.unwrap_or(resent).max(*delivered);
+        *delivered = (arrival.unwrap_or(resent) + held_up).max(*delivered);
         Some(*delivered)
+    }
+
+    /// Each time at which a tunnelled packet arrives. Over UDP it may overtake others, or come twice.
+    pub(super) fn carry_tunnelled(&mut self, site: usize, to_node: bool, bytes: usize) -> Vec<Span> {
+        let Some(at) = self.carry_control(site, to_node, bytes) else { return Vec::new() };
+        match self.hosts[site].session.as_ref().map(|session| session.transport) {
+            Some(Transport::Tcp) => vec![at],
+            _ => self.disorder(site, to_node).map(|delay| at + delay).collect(),
+        }
+    }
+
+    fn disorder(&mut self, site: usize, to_node: bool) -> impl Iterator<Item = Span> + use<> {
+        let (from, to) = if to_node { (COORDINATOR_SITE, site) } else { (site, COORDINATOR_SITE) };
+        self.coordinator_disorders.delays(from, to, self.now)
     }
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use coordinator::runtime::{Server, ServerConfig, State};
-use node::runtime::{Call, CallConfig, SharedSocket};
+use node::runtime::Call;
 use node::{Event, Snapshot};
 use proto::audio::BLOCK;
 use proto::invite::Invite;
@@ -17,7 +17,9 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use super::real_time::{Clock, RealTimeNetwork};
-use super::{Error, socket, sound_card};
+use super::socket::Connection;
+use super::{Error, sound_card};
+use crate::acoustics::Acoustics;
 use crate::files::{Scenario, Target};
 use crate::outcome::Log;
 use crate::talk::Conversation;
@@ -93,8 +95,11 @@ pub async fn hold_demo(
     let snapshot = |(site, node): (usize, &watch::Receiver<Snapshot>)| {
         (!world.wires.is_dead(Target::Site(site))).then(|| node.borrow().clone())
     };
-    let snapshots = nodes.iter().enumerate().map(snapshot).collect();
-    let log = std::mem::replace(&mut world.log, Log::new(nodes.len(), Keep::Nothing));
+    let snapshots = Vec::from_iter(nodes.iter().enumerate().map(snapshot));
+    let mut log = std::mem::replace(&mut world.log, Log::new(nodes.len(), Keep::Nothing));
+    for (site, snapshot) in snapshots.iter().enumerate() {
+        snapshot.iter().for_each(|snapshot| log.finish(site, snapshot, &world.roster));
+    }
     let end = demo.clock.now();
     let mut turns: Vec<Turn> = world.conversation.turns().collect();
     turns.retain_mut(|turn| {
@@ -128,22 +133,22 @@ impl Demo {
             }
             world.wires.carry(from, to, bytes)
         };
-        let socket = socket::bind(ANY_PORT, self.coordinator_port, carry).await.map_err(Error::Socket)?;
-        self.world()
-            .wires
-            .ports
-            .insert(socket.local_addr().map_err(Error::Socket)?.port(), Target::Site(site));
+        let has_udp = !scenario.without_udp.contains(&site);
+        let connection = Connection::open(ANY_PORT, has_udp, invite, self.coordinator_port, carry)
+            .await
+            .map_err(Error::Socket)?;
+        self.world().wires.ports.insert(connection.port, Target::Site(site));
 
-        let demo = self.clone();
-        let mut config = CallConfig::new(invite, Setup::default().node_settings(scenario, site));
-        config.socket = Some(SharedSocket::new(socket).map_err(Error::Socket)?);
-        // TCP would get round the emulated links.
-        config.tcp_fallback = false;
+        let (demo, mut room) = (self.clone(), Acoustics::new(scenario, site));
+        let mut config = connection.call(Setup::default().node_settings(scenario, site));
         sound_card::plug_in(&mut config, move |instant, played| {
             let (mut world, at) = (demo.world(), demo.clock.at(instant));
             world.log.record(site, at, played);
             world.conversation.loudspeaker(site, at, played);
-            world.conversation.microphone(site, at - BLOCK)
+            let mut block = world.conversation.microphone(site, at - BLOCK);
+            room.pick_up(at - BLOCK, &mut block);
+            room.play(at, played);
+            block
         });
 
         let mut call =

@@ -4,6 +4,7 @@
 //! the demo in one process, and the testbed with a process for each site. A load test emulates nothing.
 
 mod demo;
+mod firewall;
 mod listen;
 mod load;
 mod real_time;
@@ -15,6 +16,7 @@ mod visit;
 use std::io;
 use std::path::PathBuf;
 
+use crate::files::{Room, Scenario};
 pub use demo::{Progress, hold_demo};
 pub use listen::ListeningServer;
 pub use load::{Load, LoadPhase, LoadReport};
@@ -39,7 +41,19 @@ pub enum Error {
     /// The folder that a testbed's containers share.
     #[error("cannot use {0:?}: {1}; start the testbed with `scripts/testbed up`")]
     Shared(PathBuf, io::Error),
+    /// The scenario has noise or echo, and talkers who would take it for speech and never get their turn.
+    #[error(
+        "the talkers of {0} cannot tell [[noise]] or [[echo]] from speech; remove those rules, or hold the \
+         scenario with `turnwise lab run` or a plain `turnwise demo`"
+    )]
+    NoisyRooms(&'static str),
     /// A name that the testbed does not know.
     #[error("there is no site {0:?}; the sites are {1}")]
     UnknownSite(String, String),
+}
+
+/// Refuses a scenario with noise or echo, on behalf of this command.
+pub fn require_silent_rooms(scenario: &Scenario, command: &'static str) -> Result<(), Error> {
+    let is_silent = scenario.rooms.iter().all(|room| *room == Room::default());
+    if is_silent { Ok(()) } else { Err(Error::NoisyRooms(command)) }
 }

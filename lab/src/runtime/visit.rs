@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use node::runtime::{Call, CallConfig, SharedSocket};
+use node::runtime::Call;
 use proto::Span;
 use proto::audio::{BLOCK, BLOCK_SAMPLES, Block, SILENCE, duration_of, level_db};
 use proto::invite::Invite;
@@ -13,7 +13,8 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::real_time::{Clock, RealTimeNetwork};
-use super::{Error, socket, sound_card};
+use super::socket::Connection;
+use super::{Error, sound_card};
 use crate::Setup;
 use crate::files::{Scenario, Target, Voice};
 
@@ -111,15 +112,17 @@ pub async fn host_visit(
         let carry = move |from, to, bytes| {
             network.lock().unwrap_or_else(PoisonError::into_inner).carry(from, to, bytes)
         };
-        let socket = socket::bind(SocketAddr::from((Ipv4Addr::LOCALHOST, 0)), port, carry)
-            .await
-            .map_err(Error::Socket)?;
-        let own_port = socket.local_addr().map_err(Error::Socket)?.port();
-        wires.lock().unwrap_or_else(PoisonError::into_inner).ports.insert(own_port, Target::Site(site));
+        let (address, has_udp) =
+            (SocketAddr::from((Ipv4Addr::LOCALHOST, 0)), !scenario.without_udp.contains(&site));
+        let connection =
+            Connection::open(address, has_udp, invite.clone(), port, carry).await.map_err(Error::Socket)?;
+        wires
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .ports
+            .insert(connection.port, Target::Site(site));
 
-        let mut config = CallConfig::new(invite.clone(), Setup::default().node_settings(&scenario, site));
-        (config.socket, config.tcp_fallback) =
-            (Some(SharedSocket::new(socket).map_err(Error::Socket)?), false);
+        let mut config = connection.call(Setup::default().node_settings(&scenario, site));
         let (talk, remark) = (talk.clone(), remark.clone());
         sound_card::plug_in(&mut config, move |_, played| {
             talk.lock()

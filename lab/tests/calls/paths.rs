@@ -76,6 +76,21 @@ fn the_rules_do_reorder_and_delay() {
 }
 
 #[test]
+fn a_rule_delays_speech_over_tcp_too_and_keeps_it_in_order() {
+    let arrivals = |rule| {
+        let outcome = hold(&Scenario { without_udp: vec![EAST], ..talk(40, rule) }, plain());
+        let frames = outcome.frames(WEST, EAST, secs(12.0)..secs(28.0));
+        Vec::from_iter(frames.map(|(frame, fate)| (fate.arrived.unwrap(), fate.arrived.unwrap() - frame.at)))
+    };
+    let least = |rule| arrivals(rule).into_iter().map(|(_, delay)| delay).min().unwrap();
+    assert_eq!(least("delay_ms = 120") - least("delay_ms = 0"), Span::ms(120));
+    let held_up = arrivals("reorder_percent = 10, reorder_ms = 45");
+    assert!(
+        held_up.is_sorted_by_key(|(at, _)| at) && held_up.iter().any(|(_, delay)| *delay > Span::ms(100))
+    );
+}
+
+#[test]
 fn ten_seconds_after_heavy_jitter_or_a_longer_route_the_delay_is_a_clean_paths() {
     for (delay_ms, until_s, lost) in [(20, 20.0, 0.0), (20, 31.3, 0.03), (80, 22.6, 0.03), (80, 29.0, 0.0)] {
         let clean = delays_from(&hold(&talk(delay_ms, "delay_ms = 0"), plain()), 10.0)[0];

@@ -1,6 +1,5 @@
 //! The Compose testbed from the inside: a site's process, and the folder that steers and watches it.
 
-mod firewall;
 mod folder;
 mod report;
 mod site;

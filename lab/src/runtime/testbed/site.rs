@@ -8,9 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use coordinator::runtime::{Inviter, Lifetime, State};
-use node::runtime::{
-    Call, CallConfig, Relay, RelayConfig, SharedSocket, serve_node_metrics, serve_relay_metrics,
-};
+use node::runtime::{Call, CallConfig, Relay, RelayConfig, serve_node_metrics, serve_relay_metrics};
 use node::{Event, Request};
 use proto::invite::Invite;
 use proto::meeting::Role;
@@ -18,11 +16,12 @@ use proto::{NodeId, Span};
 use tokio::task::JoinHandle;
 use tracing::{info, warn};
 
-use super::{Error, Folder, Report, firewall, services, unknown_site};
+use super::{Error, Folder, Report, services, unknown_site};
 use crate::Setup;
 use crate::files::{Scenario, Target};
 use crate::runtime::real_time::{Clock, RealTimeNetwork};
-use crate::runtime::{socket, sound_card};
+use crate::runtime::socket::Connection;
+use crate::runtime::sound_card;
 use crate::talk::RoundTalker;
 
 /// The sites' ports follow this one in order, so a port tells whose a packet is.
@@ -62,27 +61,15 @@ pub async fn run_site(
     let services = services(scenario);
     let index = services.iter().position(|known| known == service);
     let index = index.ok_or_else(|| unknown_site(service, services.iter()))?;
-    let (mut invite, age) = folder.invite()?;
+    let (invite, age) = folder.invite()?;
     let world = Arc::new(Mutex::new(World::new(scenario, index, Span::from(age) - SETTLING)));
 
-    let (address, has_udp, shared) =
-        ((Ipv4Addr::UNSPECIFIED, port_of(index)), !scenario.without_udp.contains(&index), world.clone());
+    let address = (Ipv4Addr::UNSPECIFIED, port_of(index)).into();
+    let has_udp = !scenario.without_udp.contains(&index);
+    let shared = world.clone();
     let carry = move |from, to, bytes| lock(&shared).wires.carry(from, to, bytes);
-    if !has_udp {
-        let carry = carry.clone();
-        let by_tcp = move |is_outward, bytes| match is_outward {
-            true => carry(address.1, COORDINATOR_PORT, bytes),
-            false => carry(COORDINATOR_PORT, address.1, bytes),
-        };
-        let proxy =
-            firewall::open_proxy(invite.coordinators.remove(0), by_tcp).await.map_err(Error::Socket)?;
-        invite.coordinators = vec![proxy.to_string()];
-    }
-    let by_udp = move |from, to, bytes| has_udp.then(|| carry(from, to, bytes))?;
-    let socket = socket::bind(address.into(), COORDINATOR_PORT, by_udp)
-        .await
-        .and_then(SharedSocket::new)
-        .map_err(Error::Socket)?;
+    let connection =
+        Connection::open(address, has_udp, invite, COORDINATOR_PORT, carry).await.map_err(Error::Socket)?;
 
     let (site, service) = (scenario.sites[index].clone(), service.into());
     let report = Report { index, site, service, running: true, coordinated: false, hears: Vec::new() };
@@ -90,17 +77,17 @@ pub async fn run_site(
         (Site { scenario, folder, world, report }, Setup::default().node_settings(scenario, index));
     match state_dir
         .filter(|_| settings.profile.relay && has_udp)
-        .and_then(|state_dir| relay_invite(state_dir, &invite))
+        .and_then(|state_dir| relay_invite(state_dir, &connection.invite))
     {
         Some(invite) => {
-            site.relay(Relay::new(RelayConfig::new(invite, settings.profile.name), socket), http, stop).await
+            site.relay(
+                Relay::new(RelayConfig::new(invite, settings.profile.name), connection.socket),
+                http,
+                stop,
+            )
+            .await
         }
-        None => {
-            let mut config = CallConfig::new(invite, settings);
-            // TCP would get round the emulated links, but for the proxy's.
-            (config.socket, config.tcp_fallback) = (Some(socket), !has_udp);
-            site.take_part(config, http, stop).await
-        }
+        None => site.take_part(connection.call(settings), http, stop).await,
     }
 }
 
