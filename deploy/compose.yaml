@@ -23,13 +23,15 @@ x-site: &site
     - shared:/run/turnwise
     # A relay makes its own invite from this.
     - state:/var/lib/turnwise:ro
-    - ${TURNWISE_SCENARIO_FOLDER:-../lab/examples}:/scenario:ro
+    # `scripts/testbed` copies a scenario's files here.
+    - scenario:/scenario:ro
   depends_on:
     coordinator: {condition: service_healthy}
 
 volumes:
   shared:
   state:
+  scenario:
   metrics:
 
 services:

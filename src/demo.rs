@@ -38,7 +38,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         return runtime.block_on(visit(&scenario));
     }
     let unwritable = || format!("cannot write to {:?}; choose another --out", args.out);
-    std::fs::create_dir_all(&args.out).with_context(unwritable)?;
+    audio::owner_only::create_dir_all(&args.out).with_context(unwritable)?;
     tell!("A coordinator and {} nodes hold a call in real time, on emulated links.", scenario.sites.len());
 
     let bar =

@@ -1,6 +1,5 @@
 //! `turnwise lab listen`: serves a blind listening test of the lab's recordings, or prints its results.
 
-use std::fs;
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -74,7 +73,7 @@ fn print_results(folder: &Path, json: bool) -> anyhow::Result<()> {
     };
     for (name, content) in results.spreadsheets().into_iter().filter(|_| !votes.is_empty()) {
         let path = folder.join(name);
-        fs::write(&path, content).with_context(|| format!("cannot write {path:?}"))?;
+        audio::owner_only::write(&path, content).with_context(|| format!("cannot write {path:?}"))?;
         tell!("Wrote {}", path.display());
     }
     Ok(writeln!(io::stdout(), "{report}")?)

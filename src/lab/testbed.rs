@@ -27,6 +27,8 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Print each path that the scenario's file names
+    Paths,
     /// Check the scenario, and print the Compose service of each site
     Services,
     /// Run one site's node and talker, or its relay, behind the scenario's links
@@ -59,6 +61,11 @@ enum Command {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let (folder, mut out) = (Folder(args.shared), io::stdout());
     match args.command {
+        Command::Paths => {
+            for path in Scenario::named_paths(&args.scenario)? {
+                writeln!(out, "{}", path.display())?;
+            }
+        }
         Command::Services => {
             let scenario = crate::find_scenario(&args.scenario)?;
             require_silent_rooms(&scenario, "the testbed")?;

@@ -1,6 +1,5 @@
 //! `turnwise lab trace`: sums up a measured path, and converts it to the lab's format.
 
-use std::fs;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -49,7 +48,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             bail!("{}: --out would overwrite the original; choose another name", out.display());
         }
         let comment = way.map(|way| format!("# {way}\n")).unwrap_or_default();
-        fs::write(out, format!("{comment}{trace}"))
+        audio::owner_only::write(out, format!("{comment}{trace}"))
             .with_context(|| format!("cannot write {}", out.display()))?;
     }
     let summary = trace.summary();

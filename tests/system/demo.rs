@@ -43,6 +43,7 @@ fn a_demo_carries_speech_over_the_emulated_links_and_says_how() {
     let heard = |site: &str| speech_s(&folder.path().join(format!("heard/{site}.heard.wav")));
     assert!(heard("east") > 1.0 && heard("west") > 1.0 && heard("hub") > heard("east") + 1.0);
     assert_eq!(heard("spare"), 0.0);
+    super::report::assert_private(&folder.path().join("heard"));
     let turns = fs::read_to_string(folder.path().join("heard/turns.csv")).unwrap();
     assert!(turns.lines().map(|line| line.split(',').next().unwrap()).eq(["speaker", "east", "west"]));
 }

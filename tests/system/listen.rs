@@ -120,6 +120,9 @@ fn the_api_is_blind_and_strict_and_its_votes_train_the_classifier() {
     };
     let results = json_of(["lab", "listen"], folder.path(), &["--results", "--json"]);
     assert_eq!(results["pairs"].as_array().unwrap().iter().filter(|pair| pair["same"] == 1).count(), 6);
+    for file in ["votes.jsonl", "votes.csv", "comparisons.csv"] {
+        super::report::assert_private(&folder.path().join(file));
+    }
     assert_eq!(
         json_of(["lab", "train"], &folder.path().join("comparisons.csv"), &["--json"])["comparisons"],
         6

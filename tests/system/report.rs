@@ -39,6 +39,14 @@ pub(super) fn hold(scenarios: &[PathBuf], out: &Path, flags: &[&str]) -> Vec<Val
     serde_json::Deserializer::from_slice(&output.stdout).into_iter().map(Result::unwrap).collect()
 }
 
+/// Nobody else may read this file, or this folder and all that it holds.
+#[track_caller]
+pub(super) fn assert_private(path: &Path) {
+    use std::os::unix::fs::PermissionsExt;
+    assert_eq!(path.metadata().unwrap().permissions().mode() & 0o077, 0, "{path:?}");
+    fs::read_dir(path).into_iter().flatten().for_each(|entry| assert_private(&entry.unwrap().path()));
+}
+
 #[test]
 fn one_command_runs_and_draws_each_papers_comparison() {
     let folder = tempfile::tempdir().unwrap();
@@ -70,6 +78,7 @@ fn the_same_runs_give_the_same_report_and_each_keeps_its_own_folder() {
 
     assert!(fs::read(one.join("report.html")).unwrap() == fs::read(two.join("report.html")).unwrap());
     assert!(["run", "run-2"].iter().all(|run| one.join(run).join("Lagos.heard.wav").exists()));
+    assert_private(&one);
     assert!(bare.join("run.json").exists() && !bare.join("report.html").exists());
     assert_eq!(json!([runs[0]["listeners_prefer"], runs[1]["listeners_prefer"]]), json!([null, "neither"]));
 }

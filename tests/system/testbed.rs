@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::net::SocketAddr;
-use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Output};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -18,8 +17,9 @@ const SCENARIO: &str = r#"
     relays = ["cape"]
     without_udp = ["pune"]
     matrix = "../delays.csv"
-    conversation = { order = ["oslo", "lima", "São Paulo", "perth", "pune"] }
-    link = [{ from = "lima", to = "*", loss_percent = 5 }]
+    conversation.order = ["oslo", "lima", "São Paulo", "perth", "pune"]
+    conversation.voices = ["my voice", "my voice", "my voice", "my voice", "my voice", "my voice/00.opus"]
+    link = [{ from = "lima", to = "*", loss_percent = 5 }, { from = "oslo", to = "lima", trace = "trace.txt" }]
 "#;
 const DELAYS: &str = "\
     ,oslo,lima,São Paulo,perth,pune,cape\n\
@@ -141,14 +141,20 @@ fn a_call_among_containers_is_watched_and_outlives_a_cut_and_a_kill() {
     }
     let folder = tempfile::tempdir().unwrap();
     let scenario = folder.path().join("calls/four.toml");
-    fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
     fs::create_dir(scenario.parent().unwrap()).unwrap();
     fs::write(&scenario, SCENARIO).unwrap();
     fs::write(folder.path().join("delays.csv"), DELAYS).unwrap();
+    let private = r#"cp -R lab/speech/alto "$1/calls/my voice"; cd "$1"; printf '20\n21\n' >calls/trace.txt
+                     touch diary.txt calls/diary.txt; chmod -R go= ."#;
+    succeed(private, &[folder.path().to_str().unwrap()]);
 
     let _down = Down;
     let status = succeed(r#"scripts/testbed up "$1""#, &[scenario.to_str().unwrap()]);
     assert_eq!(status.matches("(healthy)").count(), SITES.len() + 3, "{status}");
+    let oslo = r#"docker ps --quiet --filter "label=com.docker.compose.project=$TURNWISE_TESTBED" \
+                      --filter label=com.docker.compose.service=oslo"#;
+    let seen = succeed(r#"docker cp "$1:/scenario" - | tar -t"#, &[succeed(oslo, &[]).trim()]);
+    assert!(seen.contains("calls/trace.txt") && !seen.contains("diary"), "{seen}");
     let address = |of: &str| {
         let line = status.lines().find_map(|line| line.strip_prefix(of)).unwrap();
         line.trim().trim_start_matches("http://").trim_end_matches('/').parse::<SocketAddr>().unwrap()

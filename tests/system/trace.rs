@@ -34,6 +34,7 @@ fn a_ping_log_is_summed_up_as_it_is_and_halved_only_on_request_and_only_once() {
         fs::read_to_string(folder.join("half.txt")).unwrap(),
         "# one-way\n# period_ms=20\n20\n35\n-1\n25\n"
     );
+    super::report::assert_private(&folder.join("half.txt"));
     assert_eq!(trace(folder, &["half.txt", "--halve"]).status.code(), Some(1));
 }
 

@@ -13,7 +13,7 @@ use ring::digest::{Context, SHA256};
 
 use super::error::{Error, Refusal};
 use super::vote::Clip;
-use crate::outcome::write_wav;
+use crate::outcome::{RECORDING_SUFFIX, write_wav};
 use crate::study::RunManifest;
 
 /// Runs are looked for so many folders down, which finds those of several studies side by side.
@@ -108,7 +108,7 @@ fn of_run(path: &Path, length: usize) -> Result<Vec<Recording>, Error> {
     let RunManifest { choices, sites, .. } = manifest.ok_or_else(|| Error::Card(path.to_owned()))?;
     let mut recordings = Vec::new();
     for site in sites {
-        let path = path.with_file_name(format!("{}.heard.wav", site.name));
+        let path = path.with_file_name(format!("{}{RECORDING_SUFFIX}", site.name));
         let samples = excerpt(&path, length)?;
         let clip =
             Clip { choices: choices.clone(), take: String::new(), site: site.name, features: site.features };

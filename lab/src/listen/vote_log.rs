@@ -5,6 +5,7 @@ use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::path::Path;
 
+use audio::owner_only;
 use serde::{Deserialize, Serialize};
 
 use super::error::Error;
@@ -90,13 +91,18 @@ pub(super) struct VoteLog {
 impl VoteLog {
     pub(super) fn open(folder: &Path) -> Result<Self, Error> {
         let path = folder.join(VOTES);
-        let lock = File::create(path.with_extension("lock")).map_err(Error::at(folder))?;
+        let lock = owner_only::create(&path.with_extension("lock")).map_err(Error::at(folder))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => Error::InUse(path.clone()),
             TryLockError::Error(cause) => Error::at(folder)(cause),
         })?;
-        let file =
-            File::options().read(true).append(true).create(true).open(&path).map_err(Error::at(&path))?;
+        let file = owner_only::options()
+            .read(true)
+            .append(true)
+            .create(true)
+            .open(&path)
+            .map_err(Error::at(&path))?;
+        owner_only::restrict(&file).map_err(Error::at(&path))?;
         let bytes = bounded(&file, MAX_MEGABYTES).map_err(Error::at(&path))?;
         // A new file is on disk only once its folder is.
         #[cfg(unix)]

@@ -7,11 +7,11 @@ mod log;
 mod scores;
 mod sentences;
 
-use std::fs::File;
 use std::io::{BufWriter, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 
+use audio::owner_only;
 use node::Snapshot;
 use proto::Span;
 use proto::audio::{BLOCK, FRAME, SAMPLE_RATE};
@@ -25,6 +25,10 @@ pub use hindsight::Hindsight;
 pub(crate) use log::Log;
 pub use log::{Fate, RECORDINGS_START, Spoken};
 
+/// Follows a site's name in that of its recording.
+pub(crate) const RECORDING_SUFFIX: &str = ".heard.wav";
+pub(crate) const TURNS: &str = "turns.csv";
+pub(crate) const SENTENCES: &str = "sentences.csv";
 /// A turn has reached a listener if so many of its frames of speech were played, or all of a shorter one.
 const REACHED: usize = 3;
 
@@ -148,11 +152,11 @@ impl Outcome {
         &self.log.sites[site].recording
     }
 
-    /// Writes `SITE.heard.wav` for each site, `turns.csv` and `sentences.csv`.
+    /// Writes `SITE.heard.wav` for each site, `turns.csv` and `sentences.csv`, for their owner alone.
     pub fn save(&self, folder: &Path) -> std::io::Result<()> {
         let recordings = (0..self.scenario.sites.len()).map(|site| self.recording(site));
         save(folder, &self.scenario, &self.turns, recordings)?;
-        self.save_sentences(&folder.join("sentences.csv"))
+        self.save_sentences(&folder.join(SENTENCES))
     }
 }
 
@@ -163,12 +167,12 @@ pub(crate) fn save<'a>(
     turns: &[Turn],
     recordings: impl Iterator<Item = &'a [i16]>,
 ) -> std::io::Result<()> {
-    std::fs::create_dir_all(folder)?;
+    owner_only::create_dir_all(folder)?;
     for (site, recording) in scenario.sites.iter().zip(recordings) {
-        let file = File::create(folder.join(format!("{site}.heard.wav")))?;
+        let file = owner_only::create(&folder.join(format!("{site}{RECORDING_SUFFIX}")))?;
         write_wav(BufWriter::new(file), recording).map_err(std::io::Error::other)?;
     }
-    let mut table = csv::Writer::from_path(folder.join("turns.csv"))?;
+    let mut table = csv::Writer::from_writer(owner_only::create(&folder.join(TURNS))?);
     table.write_record(["speaker", "start_s"])?;
     for turn in turns {
         let start = format!("{:.6}", (turn.spoken.start - RECORDINGS_START).as_secs());

@@ -11,7 +11,7 @@ const HEADINGS: [&str; 7] =
 
 impl Outcome {
     pub(super) fn save_sentences(&self, path: &Path) -> std::io::Result<()> {
-        let mut table = csv::Writer::from_path(path)?;
+        let mut table = csv::Writer::from_writer(audio::owner_only::create(path)?);
         table.write_record(HEADINGS.iter().chain(&HARMS))?;
         for (&(speaker, listener), sentences) in &self.log.sentences {
             for &(start, sentence) in sentences {

@@ -109,7 +109,7 @@ impl RunManifest {
     }
 
     pub(super) fn save(&self, folder: &Path) -> io::Result<()> {
-        std::fs::write(folder.join(Self::FILE), serde_json::to_string_pretty(self)? + "\n")
+        audio::owner_only::write(&folder.join(Self::FILE), serde_json::to_string_pretty(self)? + "\n")
     }
 }
 

@@ -9,6 +9,8 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use audio::owner_only;
+
 use crate::files::Scenario;
 use crate::report::{self, Section};
 use crate::{Call, Keep, Setup};
@@ -92,7 +94,7 @@ impl<'a> Study<'a> {
         advance: impl Fn(u64) + Sync,
     ) -> Result<Vec<Summary>, WriteError> {
         if let Some(Output { folder, .. }) = output {
-            std::fs::create_dir_all(folder).map_err(writing(folder))?;
+            owner_only::create_dir_all(folder).map_err(writing(folder))?;
         }
         let held = on_all_cores(&self.runs, |run| self.hold_one(run, output, &advance));
         let (mut summaries, mut cards, mut sections) = (Vec::new(), Vec::new(), Vec::new());
@@ -107,7 +109,7 @@ impl<'a> Study<'a> {
         }
         if let Some(output) = output.filter(|output| output.report) {
             let path = output.folder.join(REPORT);
-            std::fs::write(&path, report::page(&summaries, &sections)).map_err(writing(&path))?;
+            owner_only::write(&path, report::page(&summaries, &sections)).map_err(writing(&path))?;
         }
         Ok(summaries)
     }

@@ -12,7 +12,7 @@ mod voices;
 
 use std::fmt;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use proto::Span;
@@ -203,6 +203,13 @@ impl Scenario {
     /// Like [`Self::read`], for a scenario's text. Its paths are relative to `folder`.
     pub fn parse(name: &str, text: &str, folder: &Path) -> Result<Self, FileError> {
         Self::load(name, Text::new(Path::new(name), text.to_owned()), folder)
+    }
+
+    /// The files and folders that a scenario's file names, as it writes them. They need not exist.
+    pub fn named_paths(path: &Path) -> Result<Vec<PathBuf>, FileError> {
+        let text = Text::read(path, MAX_MEGABYTES)?;
+        let (_, keys) = Source::parse(&text, path)?;
+        Ok(keys.paths().map(|name| name.get_ref().into()).collect())
     }
 
     fn load(name: &str, text: Text, folder: &Path) -> Result<Self, FileError> {

@@ -39,6 +39,17 @@ pub(super) struct Keys {
     pub(super) echo: Vec<EchoKeys>,
 }
 
+impl Keys {
+    /// The files and folders that the scenario names.
+    pub(super) fn paths(&self) -> impl Iterator<Item = &Name> {
+        let talk = self.conversation.get_ref();
+        let voices = talk.voices.iter().flat_map(Spanned::get_ref);
+        let traces = self.link.iter().flat_map(|rule| &rule.trace);
+        let noises = self.noise.iter().flat_map(|rule| &rule.file);
+        self.matrix.iter().chain(&talk.meeting).chain(voices).chain(traces).chain(noises)
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a [conversation] table")]
 pub(super) struct ConversationKeys {
