@@ -11,6 +11,7 @@ use lab::Outcome;
 use lab::files::Scenario;
 use lab::runtime::{Progress, Remark, hold_demo, host_visit, require_silent_rooms};
 
+use crate::lab::out;
 use crate::signal::stop_signal;
 
 const STEPS: u64 = 100;
@@ -37,7 +38,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         require_silent_rooms(&scenario, "`demo --join`")?;
         return runtime.block_on(visit(&scenario));
     }
-    let unwritable = || format!("cannot write to {:?}; choose another --out", args.out);
+    let unwritable = || out::unwritable(&args.out);
     audio::owner_only::create_dir_all(&args.out).with_context(unwritable)?;
     tell!("A coordinator and {} nodes hold a call in real time, on emulated links.", scenario.sites.len());
 
@@ -57,7 +58,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     bar.finish_and_clear();
     let outcome = outcome?;
 
-    outcome.save(&args.out).with_context(unwritable)?;
+    out::save_runs(&args.out, &[""], false, || outcome.save(&args.out).with_context(unwritable))?;
     let mut out = io::stdout().lock();
     writeln!(out, "\nThe plan: how each speaker reaches each listener\n\n{}", plan(&outcome).trim_fmt())?;
     writeln!(out, "\nWhat each site heard\n\n{}\n\n{LEGEND}", figures(&outcome).trim_fmt())?;

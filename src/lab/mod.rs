@@ -1,6 +1,7 @@
 //! `turnwise lab`: the list of its subcommands.
 
 mod listen;
+pub(crate) mod out;
 mod papers;
 mod run;
 mod table;

@@ -1,12 +1,15 @@
 //! `turnwise lab papers`: runs each paper's main comparison.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Context;
+use anyhow::ensure;
+use lab::files::Scenario;
 use lab::papers::{Comparison, page};
 
+use super::out::save_file;
 use super::table;
+use crate::same_file::same_file;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -24,6 +27,10 @@ pub(crate) struct Args {
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let scenarios =
         args.scenarios.iter().map(|path| crate::find_scenario(path)).collect::<Result<Vec<_>, _>>()?;
+    if let Some(out) = &args.out {
+        let is_input = args.scenarios.iter().any(|scenario| is_read_by(out, scenario));
+        ensure!(!is_input, "{out:?} is part of a scenario; choose another --out");
+    }
     let comparisons = Comparison::all(&scenarios);
     let bar = crate::progress_bar(comparisons.iter().map(Comparison::steps).sum());
     let findings =
@@ -36,9 +43,12 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             false => writeln!(io::stdout(), "{}\n{}\n", finding.paper, table::text(&finding.table()))?,
         }
     }
-    let draw = |path: PathBuf| {
-        std::fs::write(&path, page(&findings))
-            .with_context(|| format!("cannot write {path:?}; choose another --out"))
-    };
-    args.out.map_or(Ok(()), draw)
+    args.out.map_or(Ok(()), |out| save_file(&out, &page(&findings), |path, text| std::fs::write(path, text)))
+}
+
+/// Whether this file is the scenario's, or one that it names.
+fn is_read_by(file: &Path, scenario: &Path) -> bool {
+    // A built-in example has no file, and names none.
+    let named = Scenario::named_paths(scenario).unwrap_or_default();
+    same_file(file, scenario) || named.iter().any(|name| same_file(file, &scenario.with_file_name(name)))
 }

@@ -9,6 +9,7 @@ use lab::study::{Output, REPORT, Study, Table};
 use node::{Equalize, Playout, RateControl, Repair, SecondPath};
 use proto::Bitrate;
 
+use super::out::save_runs;
 use super::table;
 
 #[derive(clap::Args)]
@@ -64,10 +65,17 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let output = args.out.as_deref().map(|folder| Output { folder, report: !args.no_report });
 
     let bar = crate::progress_bar(study.steps());
-    let summaries = study.hold(output, |steps| bar.inc(steps));
-    bar.finish_and_clear();
+    let hold = || {
+        let summaries = study.hold(output, |steps| bar.inc(steps));
+        bar.finish_and_clear();
+        Ok(summaries?)
+    };
+    let summaries = match output {
+        Some(Output { folder, report }) => save_runs(folder, &study.folders(), report, hold)?,
+        None => hold()?,
+    };
 
-    let (summaries, mut out) = (summaries?, io::stdout());
+    let mut out = io::stdout();
     if args.json {
         return Ok(summaries.iter().try_for_each(|summary| writeln!(out, "{}", summary.json()))?);
     }

@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::{Context, bail};
+use anyhow::bail;
 use lab::files::{CapacitySummary, TraceFile, TraceSummary, Way};
 use proto::Span;
 use quality::sun::PathClass;
 
+use super::out::save_file;
 use crate::same_file::same_file;
 
 #[derive(clap::Args)]
@@ -48,8 +49,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
             bail!("{}: --out would overwrite the original; choose another name", out.display());
         }
         let comment = way.map(|way| format!("# {way}\n")).unwrap_or_default();
-        audio::owner_only::write(out, format!("{comment}{trace}"))
-            .with_context(|| format!("cannot write {}", out.display()))?;
+        save_file(out, &format!("{comment}{trace}"), |path, text| audio::owner_only::write(path, text))?;
     }
     let summary = trace.summary();
     let report = if args.json {

@@ -5,11 +5,12 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 use comfy_table::{CellAlignment, Table, presets};
 use quality::preference::{Classifier, Tally, cross_validate};
 use serde_json::{Value, json};
 
+use super::out::save_file;
 use crate::same_file::same_file;
 
 #[derive(clap::Args)]
@@ -30,8 +31,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     crate::warn_of(&warnings);
     if let Some(out) = &args.out {
         ensure!(!same_file(out, &args.votes), "{out:?} holds the votes; name another file for the model");
-        fs::write(out, Classifier::train(&comparisons).to_string())
-            .with_context(|| format!("cannot write the model to {out:?}"))?;
+        save_file(out, &Classifier::train(&comparisons).to_string(), |path, text| fs::write(path, text))?;
     }
     let sets = cross_validate(&comparisons);
     let total = sets.values().copied().sum();

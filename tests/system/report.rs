@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::harness::{Browser, turnwise, wait_for};
+use crate::harness::{Browser, failure, turnwise, wait_for};
 
 /// Markup, as far as a site's name can hold it, and a file's.
 pub(super) const SITE: &str = "&lt;b&gt; & 'São'";
@@ -81,6 +81,44 @@ fn the_same_runs_give_the_same_report_and_each_keeps_its_own_folder() {
     assert_private(&one);
     assert!(bare.join("run.json").exists() && !bare.join("report.html").exists());
     assert_eq!(json!([runs[0]["listeners_prefer"], runs[1]["listeners_prefer"]]), json!([null, "neither"]));
+}
+
+#[test]
+fn new_runs_neither_replace_earlier_ones_nor_mix_with_them() {
+    let folder = TempDir::new().unwrap();
+    let (call, out) = ([scenario(folder.path(), "call")], folder.path().join("out"));
+    let listing = |path: &str| {
+        let names = fs::read_dir(out.join(path)).unwrap().map(|entry| entry.unwrap().file_name());
+        let mut names = Vec::from_iter(names.map(|name| name.into_string().unwrap()));
+        names.sort();
+        names
+    };
+    hold(&call, &out.join("apart"), &["--no-report"]);
+    for _ in 0..2 {
+        hold(&call, &out, &["--playout", "fixed,gong"]);
+        assert_eq!(listing(""), ["apart", "fixed", "gong", "report.html"]);
+    }
+    let gong = fs::read(out.join("gong/Berlin.heard.wav")).unwrap();
+
+    hold(&call, &out, &["--playout", "fixed,auto", "--no-report"]);
+    assert_eq!(listing(""), ["apart", "auto", "earlier.1", "fixed"]);
+    assert_eq!(listing("earlier.1"), ["gong", "report.html"]);
+    assert!(fs::read(out.join("earlier.1/gong/Berlin.heard.wav")).unwrap() == gong);
+
+    hold(&call, &out, &["--playout", "gong", "--no-report"]);
+    hold(&call, &out, &["--no-report"]);
+    assert_eq!(listing("earlier.2"), ["auto", "fixed"]);
+    assert!(fs::read(out.join("earlier.3/Berlin.heard.wav")).unwrap() == gong);
+    assert!(fs::read(out.join("Berlin.heard.wav")).unwrap() != gong);
+}
+
+#[test]
+fn the_papers_page_is_not_written_over_a_scenario() {
+    let folder = TempDir::new().unwrap();
+    let call = scenario(folder.path(), "call");
+    let text = fs::read(&call).unwrap();
+    let refusal = failure(turnwise().args(["lab", "papers"]).arg(&call).arg("--out").arg(&call));
+    assert!(refusal.contains("part of a scenario") && fs::read(&call).unwrap() == text, "{refusal}");
 }
 
 #[test]

@@ -48,6 +48,22 @@ fn the_original_is_never_overwritten() {
 }
 
 #[test]
+fn another_file_in_the_way_is_kept_and_the_same_trace_is_not_kept_twice() {
+    let folder = tempfile::tempdir().unwrap();
+    let at = |name| folder.path().join(name);
+    fs::write(at("ping.txt"), PING).unwrap();
+    fs::write(at("home.txt"), "31\n").unwrap();
+    for _ in 0..2 {
+        assert!(trace(folder.path(), &["ping.txt", "--out", "home.txt"]).status.success());
+    }
+    assert_eq!(fs::read_to_string(at("home.txt.earlier.1")).unwrap(), "31\n");
+    assert!(
+        fs::read_to_string(at("home.txt")).unwrap().starts_with("# round-trip")
+            && !at("home.txt.earlier.2").exists()
+    );
+}
+
+#[test]
 fn a_period_is_called_assumed_until_it_is_set_and_mahimahis_times_are_called_what_they_are() {
     let folder = tempfile::tempdir().unwrap();
     let printed = |arguments: &[&str]| String::from_utf8(trace(folder.path(), arguments).stdout).unwrap();

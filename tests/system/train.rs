@@ -16,10 +16,12 @@ fn train(votes: &Path, out: &Path) -> Output {
 fn training_writes_a_model_and_beats_always_answering_same() {
     let folder = tempfile::tempdir().unwrap();
     let model = folder.path().join("preference.svm");
+    fs::write(&model, "notes").unwrap();
     let report: serde_json::Value = serde_json::from_slice(&train(VOTES.as_ref(), &model).stdout).unwrap();
     assert_eq!(report["comparisons"], 255);
     assert_eq!(report["sets"]["B7"]["comparisons"], 10);
     assert!(report["right"].as_u64() > report["always_same_right"].as_u64(), "{report}");
+    assert_eq!(fs::read_to_string(folder.path().join("preference.svm.earlier.1")).unwrap(), "notes");
     assert!(fs::read_to_string(model).unwrap().starts_with("# Written by `turnwise lab train`"));
 }
 

@@ -14,7 +14,7 @@ use ring::digest::{Context, SHA256};
 use super::error::{Error, Refusal};
 use super::vote::Clip;
 use crate::outcome::{RECORDING_SUFFIX, write_wav};
-use crate::study::RunManifest;
+use crate::study::{EarlierRuns, RunManifest};
 
 /// Runs are looked for so many folders down, which finds those of several studies side by side.
 const DEPTH: usize = 2;
@@ -94,7 +94,7 @@ fn search(folder: &Path, depth: usize, length: usize) -> Result<Vec<Recording>, 
         let path = entry.map_err(Error::at(folder))?.path();
         if path.ends_with(RunManifest::FILE) {
             recordings.extend(of_run(&path, length)?);
-        } else if depth > 0 && path.is_dir() {
+        } else if depth > 0 && path.is_dir() && !EarlierRuns::are_in(&path) {
             recordings.extend(search(&path, depth - 1, length)?);
         }
     }
@@ -102,9 +102,7 @@ fn search(folder: &Path, depth: usize, length: usize) -> Result<Vec<Recording>, 
 }
 
 fn of_run(path: &Path, length: usize) -> Result<Vec<Recording>, Error> {
-    let manifest = RunManifest::parse(
-        &fs::File::open(path).and_then(|file| crate::files::bounded(file, 1)).map_err(Error::at(path))?,
-    );
+    let manifest = RunManifest::read(path).map_err(Error::at(path))?;
     let RunManifest { choices, sites, .. } = manifest.ok_or_else(|| Error::Card(path.to_owned()))?;
     let mut recordings = Vec::new();
     for site in sites {

@@ -170,6 +170,14 @@ fn the_comparisons_can_be_trained_on_and_typed_text_is_no_formula() {
 }
 
 #[test]
+fn runs_that_were_set_aside_are_heard_only_by_naming_their_folder() {
+    let folder = two_runs();
+    let aside = folder.path().join("earlier.1");
+    fs::rename(folder.path().join("call_gong"), &aside).unwrap();
+    assert_eq!([folder.path(), &aside].map(|folder| Test::open(folder, DESIGN).unwrap().size()), [[1, 0]; 2]);
+}
+
+#[test]
 fn a_run_cannot_name_a_recording_outside_its_folder() {
     let folder = two_runs();
     let manifest = folder.path().join("call_gong/run.json");

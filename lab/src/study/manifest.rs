@@ -1,5 +1,6 @@
 //! `run.json`: a run's choices and features, which a listening test reads.
 
+use std::fs::File;
 use std::io;
 use std::path::Path;
 
@@ -7,6 +8,7 @@ use quality::preference::Features;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use crate::files::bounded;
 use crate::{Outcome, Setup};
 
 /// What tells one run from another: its scenario, then its setup, each by its flag's name.
@@ -61,6 +63,9 @@ impl Choices {
 pub(crate) struct RunManifest {
     version: u32,
     pub choices: Choices,
+    /// Whether its command held several runs, and gave each a folder in `--out`.
+    #[serde(default)]
+    pub one_of_several: bool,
     /// Those that listened to the end.
     pub sites: Vec<Site>,
 }
@@ -90,17 +95,27 @@ impl From<SiteFeatures> for Features {
 impl RunManifest {
     pub(crate) const FILE: &str = "run.json";
     const VERSION: u32 = 1;
+    const MAX_MEGABYTES: usize = 1;
 
-    pub(super) fn new(choices: Choices, outcome: &Outcome) -> Self {
+    pub(super) fn new(choices: Choices, outcome: &Outcome, one_of_several: bool) -> Self {
         let site = |site: usize| Site {
             name: outcome.scenario.sites[site].clone(),
             features: features(outcome, site),
         };
-        Self { version: Self::VERSION, choices, sites: outcome.listeners().map(site).collect() }
+        Self {
+            version: Self::VERSION,
+            choices,
+            one_of_several,
+            sites: outcome.listeners().map(site).collect(),
+        }
     }
 
     /// None if it is damaged or of another version, or if a site's name would lead out of its folder.
-    pub(crate) fn parse(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn read(path: &Path) -> io::Result<Option<Self>> {
+        Ok(Self::parse(&bounded(File::open(path)?, Self::MAX_MEGABYTES)?))
+    }
+
+    fn parse(bytes: &[u8]) -> Option<Self> {
         let manifest: Self =
             serde_json::from_slice(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes)).ok()?;
         let stays_inside = |site: &Site| !site.name.contains(['/', '\\', ':']);

@@ -1,5 +1,6 @@
 //! Many calls at once: each scenario with each setup, on all cores, and how they compare.
 
+mod earlier;
 mod manifest;
 mod names;
 mod preference;
@@ -14,6 +15,7 @@ use audio::owner_only;
 use crate::files::Scenario;
 use crate::report::{self, Section};
 use crate::{Call, Keep, Setup};
+pub use earlier::EarlierRuns;
 pub use manifest::Choices;
 pub(crate) use manifest::{RunManifest, Site, SiteFeatures};
 pub use preference::{Preference, Preferred};
@@ -82,6 +84,11 @@ impl<'a> Study<'a> {
         Self { runs }
     }
 
+    /// Each run's folder in the output's. That of a single run is empty.
+    pub fn folders(&self) -> Vec<&str> {
+        self.runs.iter().map(|run| run.folder.as_str()).collect()
+    }
+
     /// How many steps [`Self::hold`] takes.
     pub fn steps(&self) -> u64 {
         self.runs.len() as u64 * STEPS
@@ -127,7 +134,7 @@ impl<'a> Study<'a> {
             let steps = (share * STEPS as f64) as u64;
             advance(steps - std::mem::replace(&mut made, steps));
         });
-        let manifest = RunManifest::new(run.choices.clone(), &outcome);
+        let manifest = RunManifest::new(run.choices.clone(), &outcome, self.runs.len() > 1);
         if let Some(output) = output {
             let folder = output.folder.join(&run.folder);
             outcome.save(&folder).and_then(|()| manifest.save(&folder)).map_err(writing(&folder))?;
