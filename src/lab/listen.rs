@@ -47,6 +47,12 @@ fn serve(args: &Args) -> anyhow::Result<()> {
     let test = Test::open(&args.folder, design)?;
     warn_of_damage(&args.folder, test.votes());
     let ([ratings, pairs], votes) = (test.size(), test.votes().len());
+    if pairs > 0 && test.cut_short() > 0 {
+        tell!(
+            "Recordings that are longer than --seconds: {}. Their pairs will not be in comparisons.csv.",
+            test.cut_short()
+        );
+    }
     let server = ListeningServer::bind(args.http, test).map_err(|cause| {
         anyhow::anyhow!("cannot serve HTTP on {}: {cause}; choose another address with --http", args.http)
     })?;

@@ -20,7 +20,7 @@ pub(super) struct Server {
 
 pub(super) fn serve(folder: &Path, port: u16, flags: &[&str]) -> Server {
     let mut command = turnwise();
-    command.args(["lab", "listen", "--seconds", "1", "--http", &port.to_string()]).arg(folder).args(flags);
+    command.args(["lab", "listen", "--http", &port.to_string()]).arg(folder).args(flags);
     let process = Process::spawn("listen", &mut command);
     let link = process.logged("For you alone:  http://");
     let (address, key) = link.split_once("/results#").unwrap();
@@ -49,7 +49,7 @@ fn listen(browser: &Browser, keys: &[&str]) {
 fn a_listener_plays_votes_reloads_and_finds_the_votes_in_the_results() {
     const ENTER: &str = "\u{e007}";
     let Some(browser) = Browser::start() else { return };
-    let (folder, flags) = (recorded(&["call"]), ["--ratings", "1", "--pairs", "1"]);
+    let (folder, flags) = (recorded(&["call"]), ["--seconds", "1", "--ratings", "1", "--pairs", "1"]);
     let server = serve(folder.path(), 0, &flags);
     let address = server.address;
     browser.open(&format!("http://{address}/"));

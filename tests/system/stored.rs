@@ -153,7 +153,7 @@ fn scenarios_traces_runs_and_votes_give_the_same_results() {
         let run = lab("lab run call.toml --json");
         assert!(run["heard"] == 1.0 && run["lost_percent"].as_f64() > Some(10.0), "{run}");
         // The listener who has voted on all these runs is still known to have.
-        let server = serve(&folder.path().join("study"), 0, &["--ratings", "1"]);
+        let server = serve(&folder.path().join("study"), 0, &["--seconds", "1", "--ratings", "1"]);
         assert_eq!(
             request(server.address, &format!("GET /api/{:032x}", 1), &[], "").json(),
             read_json(&folder, "listener.json")

@@ -89,6 +89,11 @@ impl Test {
         Kind::ALL.map(|kind| self.trials.iter().filter(|trial| trial.kind() == kind).count())
     }
 
+    /// How many recordings are longer than their excerpts.
+    pub fn cut_short(&self) -> usize {
+        self.recordings.iter().filter(|recording| recording.is_cut_short).count()
+    }
+
     pub(crate) fn progress(&self, listener: &ListenerId) -> Progress {
         let done = self.votes().of(listener).count();
         let left = self.left_for(listener);

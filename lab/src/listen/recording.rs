@@ -26,6 +26,10 @@ const LEAD_IN: Span = Span::ms(300);
 #[derive(Clone, Debug)]
 pub(crate) struct Recording {
     pub(super) clip: Clip,
+    /// Its scenario's.
+    fingerprint: String,
+    /// Whether the call goes on after its excerpt.
+    pub(super) is_cut_short: bool,
     path: PathBuf,
     /// Of its excerpt.
     hash: String,
@@ -42,13 +46,16 @@ pub(super) fn hash(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> String 
 
 impl Recording {
     /// Recordings of one scenario and site hold the same words, and can be compared.
-    pub(super) fn group(&self) -> (String, String) {
-        (self.clip.choices.get("scenario").to_owned(), self.clip.site.clone())
+    pub(super) fn group(&self) -> (String, String, String) {
+        (self.clip.choices.get("scenario").to_owned(), self.fingerprint.clone(), self.clip.site.clone())
     }
 
     /// Its excerpt as a WAV file, since another codec would add damage of its own.
     pub(crate) fn wav(&self) -> Result<Vec<u8>, Refusal> {
-        let samples = excerpt(&self.path, self.length).ok().filter(|samples| hash_of(samples) == self.hash);
+        let samples = excerpt(&self.path, self.length)
+            .ok()
+            .map(|(samples, _)| samples)
+            .filter(|samples| hash_of(samples) == self.hash);
         let mut samples = [vec![0; samples_in(LEAD_IN)], samples.ok_or(Refusal::Changed)?].concat();
         samples.resize(samples_in(LEAD_IN) + self.length, 0);
         let mut file = Cursor::new(Vec::new());
@@ -61,7 +68,8 @@ fn hash_of(samples: &[i16]) -> String {
     hash([samples.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<u8>>()])
 }
 
-fn excerpt(path: &Path, length: usize) -> Result<Vec<i16>, AudioFileError> {
+/// So many samples from a recording's first sound, and whether more sound follows them.
+fn excerpt(path: &Path, length: usize) -> Result<(Vec<i16>, bool), AudioFileError> {
     let (mut file, mut samples) = (AudioFile::open(path)?, Vec::new());
     while samples.len() < length
         && let Some(block) = file.next_block()?
@@ -70,7 +78,12 @@ fn excerpt(path: &Path, length: usize) -> Result<Vec<i16>, AudioFileError> {
             samples.extend(block.map(to_pcm));
         }
     }
-    Ok(samples)
+    while let Some(block) = file.next_block()? {
+        if level_db(&block) > AUDIBLE_DB {
+            return Ok((samples, true));
+        }
+    }
+    Ok((samples, false))
 }
 
 /// Every recording with some sound in it, in the order of their takes. Copies of a run count once.
@@ -103,14 +116,23 @@ fn search(folder: &Path, depth: usize, length: usize) -> Result<Vec<Recording>, 
 
 fn of_run(path: &Path, length: usize) -> Result<Vec<Recording>, Error> {
     let manifest = RunManifest::read(path).map_err(Error::at(path))?;
-    let RunManifest { choices, sites, .. } = manifest.ok_or_else(|| Error::Card(path.to_owned()))?;
+    let RunManifest { choices, fingerprint, sites, .. } =
+        manifest.ok_or_else(|| Error::Card(path.to_owned()))?;
     let mut recordings = Vec::new();
     for site in sites {
         let path = path.with_file_name(format!("{}{RECORDING_SUFFIX}", site.name));
-        let samples = excerpt(&path, length)?;
-        let clip =
-            Clip { choices: choices.clone(), take: String::new(), site: site.name, features: site.features };
-        recordings.push(Recording { clip, path, hash: hash_of(&samples), length: samples.len() });
+        let (samples, is_cut_short) = excerpt(&path, length)?;
+        // Features describe a whole call, and say nothing about votes on a part of it.
+        let features = site.features.filter(|_| !is_cut_short);
+        let clip = Clip { choices: choices.clone(), take: String::new(), site: site.name, features };
+        recordings.push(Recording {
+            clip,
+            fingerprint: fingerprint.clone(),
+            is_cut_short,
+            path,
+            hash: hash_of(&samples),
+            length: samples.len(),
+        });
     }
     let named = serde_json::json!(choices).to_string();
     let take = hash(recordings.iter().map(|one| &one.hash).chain([&named]));

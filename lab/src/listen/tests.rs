@@ -4,11 +4,15 @@ use std::io::Write;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use node::Playout;
 use proto::Span;
 
 use super::*;
+use crate::Setup;
 use crate::damage::{damage, damaged, seeded};
+use crate::files::Scenario;
 use crate::outcome::write_wav;
+use crate::study::{Output, Study};
 
 const DESIGN: Design = Design { ratings: 10, pairs: 10, excerpt: Span::secs(1) };
 
@@ -175,6 +179,38 @@ fn runs_that_were_set_aside_are_heard_only_by_naming_their_folder() {
     let aside = folder.path().join("earlier.1");
     fs::rename(folder.path().join("call_gong"), &aside).unwrap();
     assert_eq!([folder.path(), &aside].map(|folder| Test::open(folder, DESIGN).unwrap().size()), [[1, 0]; 2]);
+}
+
+#[test]
+fn votes_on_a_part_of_a_call_are_not_paired_with_the_features_of_all_of_it() {
+    let folder = two_runs();
+    add_run(&folder, "call", "auto", 1500);
+    let mut test = Test::open(folder.path(), DESIGN).unwrap();
+    sit(&mut test, &listener(1), Answer::Good);
+    let results = Results::of(test.votes());
+    let [_, (_, comparisons)] = results.spreadsheets();
+    let comparisons = String::from_utf8(comparisons).unwrap();
+    assert_eq!((results.pairs.len(), test.cut_short()), (3, 1));
+    assert!(comparisons.lines().count() == 2 && comparisons.contains("fixed,gong"), "{comparisons}");
+}
+
+#[test]
+fn scenarios_pair_by_their_content_and_not_by_their_name_alone() {
+    let folder = TempDir::new().unwrap();
+    let hold = |out: &str, playout, comment: &str, trace: &str| {
+        fs::write(folder.path().join("trace.txt"), trace).unwrap();
+        let text = format!(
+            "sites = ['a', 'b']\ndelay_ms = [[0, 9], [9, 0]]\nconversation.order = ['a']\n\
+             link = [{{ from = 'a', to = 'b', trace = 'trace.txt' }}] # {comment}"
+        );
+        let scenarios = [Scenario::parse("call", &text, folder.path()).unwrap()];
+        let output = Output { folder: &folder.path().join(out), report: false };
+        Study::new(&scenarios, &[Setup { playout, ..Setup::default() }]).hold(Some(output), drop).unwrap();
+        Test::open(folder.path(), DESIGN).unwrap().size()
+    };
+    assert_eq!(hold("one", Playout::Auto, "", "20\n30"), [1, 0]);
+    assert_eq!(hold("two", Playout::Fixed, "the same call", "20\n30"), [2, 1]);
+    assert_eq!(hold("three", Playout::Gong, "", "20\n90"), [3, 1]);
 }
 
 #[test]

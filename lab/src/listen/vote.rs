@@ -79,6 +79,7 @@ pub(super) struct Clip {
     /// A hash of the run's choices and sound. A run that is held again, and sounds different, is a new take.
     pub take: String,
     pub site: String,
+    /// Only if the listener was offered the whole call.
     pub features: Option<SiteFeatures>,
 }
 

@@ -63,6 +63,9 @@ impl Choices {
 pub(crate) struct RunManifest {
     version: u32,
     pub choices: Choices,
+    /// The scenario's. Runs that lack one are taken to be of one scenario if they share its name.
+    #[serde(default)]
+    pub fingerprint: String,
     /// Whether its command held several runs, and gave each a folder in `--out`.
     #[serde(default)]
     pub one_of_several: bool,
@@ -105,6 +108,7 @@ impl RunManifest {
         Self {
             version: Self::VERSION,
             choices,
+            fingerprint: outcome.scenario.fingerprint.clone(),
             one_of_several,
             sites: outcome.listeners().map(site).collect(),
         }

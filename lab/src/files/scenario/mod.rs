@@ -5,6 +5,7 @@
 
 mod conversation;
 mod faults;
+mod fingerprint;
 mod rooms;
 mod sites;
 mod source;
@@ -37,6 +38,8 @@ const MAX_SECONDS: f64 = MAX_HOURS as f64 * 3600.0;
 pub struct Scenario {
     /// The stem of its file's name.
     pub name: String,
+    /// A hash of what its file says, and of the files that it names.
+    pub fingerprint: String,
     /// At least two names, each of which can be part of a file's name.
     pub sites: Vec<String>,
     /// One way, from the row's site to the column's.
@@ -231,9 +234,11 @@ impl Scenario {
             &links,
             conversation::latest_end(&script, &voices, &delay),
         );
+        let fingerprint = fingerprint::of(text.as_str(), &source, &keys);
         let (name, warnings) = (name.to_owned(), text.into_warnings());
         Ok(Self {
             name,
+            fingerprint,
             sites,
             delay,
             seed,

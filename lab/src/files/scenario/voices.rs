@@ -95,7 +95,7 @@ fn no_speech(path: &Path) -> Cause {
 }
 
 /// In name order.
-fn visible_files(folder: &Path) -> io::Result<Vec<PathBuf>> {
+pub(super) fn visible_files(folder: &Path) -> io::Result<Vec<PathBuf>> {
     let mut files = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
     // macOS leaves a "._00.wav" beside each file that it copies.
     files.retain(|file| !file_name(file).starts_with('.'));
