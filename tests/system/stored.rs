@@ -155,7 +155,7 @@ fn scenarios_traces_runs_and_votes_give_the_same_results() {
         // The listener who has voted on all these runs is still known to have.
         let server = serve(&folder.path().join("study"), 0, &["--seconds", "1", "--ratings", "1"]);
         assert_eq!(
-            request(server.address, &format!("GET /api/{:032x}", 1), &[], "").json(),
+            server.ask(&format!("GET /api/{:032x}", 1), "").json(),
             read_json(&folder, "listener.json")
         );
     }

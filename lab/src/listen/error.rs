@@ -50,6 +50,9 @@ impl Error {
 /// What a listener is told. None of it names a file, which could give a condition away.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Refusal {
+    /// The request lacks the key of the link, or has another.
+    #[error("this link is incomplete or out of date; ask whoever runs the test for the whole link")]
+    WrongKey,
     /// Perhaps the recordings have changed since the page asked.
     #[error("there is no such trial; reload the page")]
     UnknownTrial,

@@ -5,6 +5,7 @@
 //! sound. So the votes are all that is kept, and a listener can go on after any reload or restart.
 
 mod error;
+mod key;
 mod recording;
 mod results;
 mod tables;
@@ -21,6 +22,7 @@ use serde::{Deserialize, Serialize};
 
 pub use error::Error;
 pub(crate) use error::Refusal;
+pub(crate) use key::Key;
 use recording::Recording;
 pub use results::Results;
 pub use trial::Design;
@@ -36,6 +38,8 @@ pub struct Test {
     recordings: Vec<Recording>,
     trials: Vec<Trial>,
     vote_log: VoteLog,
+    /// What a listener's page must send with each request.
+    pub(crate) key: Key,
 }
 
 /// All that a listener's page is told.
@@ -76,7 +80,8 @@ impl Test {
     pub fn open(folder: &Path, design: Design) -> Result<Self, Error> {
         let recordings = recording::find(folder, design.excerpt)?;
         let trials = trial::all(&recordings, design)?;
-        Ok(Self { design, recordings, trials, vote_log: VoteLog::open(folder)? })
+        let vote_log = VoteLog::open(folder)?;
+        Ok(Self { design, recordings, trials, vote_log, key: Key::of_listeners(folder)? })
     }
 
     /// The votes so far.

@@ -1,16 +1,26 @@
-// The results, for the operator or the listener whose id follows the # in the address.
+// The results: for the operator, whose key follows the # in the address, or else for this browser's listener.
 
-const api = `api/${encodeURIComponent(location.hash.slice(1) || "0".repeat(32))}/results`;
+const operatorKey = location.hash.slice(1);
+const api = operatorKey ? "api/results" : `api/${localStorage.listener}/results`;
 addEventListener("hashchange", () => location.reload());
 
-try {
-  const response = await fetch(api);
+async function ask(url) {
+  const response = await fetch(url, { headers: { "Turnwise-Key": operatorKey || localStorage.testKey } });
   if (!response.ok) throw new Error(await response.text());
-  const results = await response.json();
+  return response;
+}
+
+// A plain link could not send the key.
+async function link(file) {
+  const content = await (await ask(`${api}/${file}`)).blob();
+  return html("a", { href: URL.createObjectURL(content), download: file }, file);
+}
+
+try {
+  const results = await (await ask(api)).json();
   for (const id of ["ratings", "pairs", "votes"]) show(id, table(results[id])).parentElement.hidden = false;
-  show("whose", results.operator ? "The latest votes" : "Your votes");
-  const link = (file) => html("a", { href: `${api}/${file}`, download: file }, file);
-  show("files", results.operator && ["votes.csv", "comparisons.csv"].map(link));
+  show("whose", operatorKey ? "The latest votes" : "Your votes");
+  if (operatorKey) show("files", await Promise.all(["votes.csv", "comparisons.csv"].map(link)));
 } catch (error) {
   show("trouble", `Sorry: ${error.message}.`);
 }

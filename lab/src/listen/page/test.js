@@ -1,4 +1,5 @@
-// One listener's way through the test. The server knows where they are; the browser keeps only who they are.
+// One listener's way through the test. The server knows where they are; the browser keeps only who they are,
+// and the key from their link.
 
 /** A vote takes so much listening to each recording, or most of a shorter one. */
 const ENOUGH_SECONDS = 5;
@@ -26,7 +27,8 @@ const api = (path = "") => `api/${localStorage.listener}${path}`;
 const key = (name) => html("kbd", {}, name);
 
 async function ask(url, options) {
-  const response = await fetch(url, options).catch(() => {
+  const headers = { "Turnwise-Key": localStorage.testKey, "Content-Type": "application/json" };
+  const response = await fetch(url, { headers, ...options }).catch(() => {
     throw new Error("the test's server does not answer; try again in a moment");
   });
   if (!response.ok) throw new Error(await response.text());
@@ -52,7 +54,6 @@ async function present({ done, total, next }) {
   fill(byId("progress"), { value: done, max: total }).hidden = false;
   show("count", next ? `Trial ${done + 1} of ${total}` : `${done} of ${total} done`);
   turnTo(next ? "trial" : "end");
-  byId("results").href = `results#${localStorage.listener}`;
   current = next &&
     { trial: next.trial, audios: sounds.map((sound) => html("audio", { src: URL.createObjectURL(sound) })) };
   if (!next) return;
@@ -156,7 +157,7 @@ byId("vote").onsubmit = async (event) => {
   });
   voted.sending = true;
   refresh();
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body };
+  const options = { method: "POST", body };
   await attempt(async () => present(await (await ask(api(), options)).json()));
   voted.sending = false;
   refresh();
@@ -183,6 +184,9 @@ addEventListener("keydown", (event) => {
   (control.tagName === "INPUT" ? control : byId("trial")).focus();
   control.click();
 });
+
+if (location.hash) localStorage.testKey = location.hash.slice(1);
+addEventListener("hashchange", () => location.reload());
 
 if (localStorage.listener) resume();
 else welcome();
