@@ -59,7 +59,8 @@ fn serve(args: &Args) -> anyhow::Result<()> {
     let address = server.address();
     tell!(
         "Recordings to rate: {ratings}. Pairs to compare: {pairs}. Votes so far: {votes}.\n\n  \
-         For listeners:  http://{address}{}\n  For you alone:  http://{address}{}\n\nCtrl-C stops the test, and loses no vote.",
+         For listeners:  http://{address}{}\n  For you alone:  http://{address}{}\n\n\
+         Ctrl-C stops the test, and loses no vote.",
         server.listeners_path(),
         server.results_path()
     );

@@ -91,6 +91,28 @@ fn a_rule_delays_speech_over_tcp_too_and_keeps_it_in_order() {
 }
 
 #[test]
+fn a_rule_delays_speech_that_is_tunnelled_over_udp() {
+    let least = |delay_ms: u32| {
+        let mut call = start(&scenario(&format!(
+            "sites = ['server', 'west', 'east']
+             delay_ms = [[0, 20, 20], [20, 0, 20], [20, 20, 0]]
+             conversation = {{ order = ['west'], repeat = 2, paced = true }}
+             link = [{{ from = 'server', to = 'east', delay_ms = {delay_ms} }}]"
+        )));
+        call.kill(0);
+        call.network().cut(1, 2);
+        call.run_until(Span::ZERO);
+        assert!(link(&call, 2, "west").inbound.tunnelled);
+        let outcome = finish(call);
+        outcome
+            .frames(1, 2, Span::ZERO..outcome.end)
+            .map(|(frame, fate)| fate.arrived.unwrap() - frame.at)
+            .min()
+    };
+    assert_eq!(least(120).unwrap() - least(0).unwrap(), Span::ms(120));
+}
+
+#[test]
 fn ten_seconds_after_heavy_jitter_or_a_longer_route_the_delay_is_a_clean_paths() {
     for (delay_ms, until_s, lost) in [(20, 20.0, 0.0), (20, 31.3, 0.03), (80, 22.6, 0.03), (80, 29.0, 0.0)] {
         let clean = delays_from(&hold(&talk(delay_ms, "delay_ms = 0"), plain()), 10.0)[0];
