@@ -147,21 +147,30 @@ impl Encoder {
 #[derive(Clone)]
 pub struct Decoder {
     state: State,
+    channels: c_int,
 }
 
 impl Default for Decoder {
     fn default() -> Self {
-        // SAFETY: the block has the size that libopus asks for.
-        unsafe {
-            let mut state = State::zeroed(sys::opus_decoder_get_size(MONO));
-            let status = sys::opus_decoder_init(state.as_ptr(), RATE, MONO);
-            assert_eq!(status, sys::OPUS_OK, "libopus decodes 48 kHz mono");
-            Self { state }
-        }
+        Self::new(false)
     }
 }
 
 impl Decoder {
+    /// In stereo, the two channels are interleaved, and samples are counted for one of them.
+    pub(crate) fn new(is_stereo: bool) -> Self {
+        let channels = MONO + c_int::from(is_stereo);
+        // SAFETY: the block has the size that libopus asks for.
+        unsafe {
+            let mut state = State::zeroed(sys::opus_decoder_get_size(channels));
+            let status = sys::opus_decoder_init(state.as_ptr(), RATE, channels);
+            assert_eq!(status, sys::OPUS_OK, "libopus decodes 48 kHz");
+            // Intensity stereo may invert a band, which would then cancel in a mix of the two (RFC 8251, section 10).
+            sys::opus_decoder_ctl(state.as_ptr(), sys::OPUS_SET_PHASE_INVERSION_DISABLED_REQUEST, 1);
+            Self { state, channels }
+        }
+    }
+
     /// From 0, the default, to 10. Concealment is neural from 5 up.
     pub fn set_complexity(&mut self, complexity: u8) {
         let complexity = c_int::from(complexity.min(10));
@@ -189,7 +198,8 @@ impl Decoder {
         let (bytes, count) = packet.map_or((ptr::null(), 0), |packet| (packet.as_ptr(), length(packet)));
         // SAFETY: the state is initialized, each buffer goes with its own length, and null means a loss.
         let samples = unsafe {
-            sys::opus_decode_float(self.state.as_ptr(), bytes, count, out.as_mut_ptr(), length(out), 0)
+            let room = length(out) / self.channels;
+            sys::opus_decode_float(self.state.as_ptr(), bytes, count, out.as_mut_ptr(), room, 0)
         };
         match samples {
             0.. => Ok(samples as usize),

@@ -190,6 +190,8 @@ fn two_channels_of_opposite_signs_do_not_cancel() {
         instant[2..].copy_from_slice(&(-left).to_le_bytes());
     }
     assert_is_the_sweep(&decode_audio(&bytes).unwrap(), "the left channel");
+    // Made from `sweep.flac` by sox, with `remix 1 1i`, and opusenc.
+    assert_is_the_sweep(&decode_audio(include_bytes!("samples/opposite.opus")).unwrap(), "Opus");
 }
 
 #[test]

@@ -105,15 +105,17 @@ pub fn panic_is_contained() -> bool {
 
 struct Codec {
     decoder: Decoder,
+    downmix: Downmix,
     /// What is still to be left out at the start, in seconds.
     priming: f64,
 }
 
 enum Decoder {
-    Symphonia(Box<dyn AudioDecoder>, Downmix),
+    Symphonia(Box<dyn AudioDecoder>),
     /// Symphonia unpacks Opus, but has no decoder for it.
     Opus {
         decoder: opus::Decoder,
+        channels: usize,
         gain: f32,
     },
 }
@@ -136,7 +138,11 @@ impl Codec {
             Error::Unsupported(_) => Cause::UnknownCodec,
             error => error.into(),
         })?;
-        Ok(Self { decoder: Decoder::Symphonia(decoder, Downmix::default()), priming: container.priming })
+        Ok(Self {
+            decoder: Decoder::Symphonia(decoder),
+            downmix: Downmix::default(),
+            priming: container.priming,
+        })
     }
 
     /// From the identification header of RFC 7845, section 5.1. MP4's is version 0, and big-endian.
@@ -149,34 +155,37 @@ impl Codec {
         let priming = f64::from(number([header[10], header[11]])) / f64::from(SAMPLE_RATE);
         let gain_db = f32::from(number([header[16], header[17]]) as i16) / 256.0;
         let gain = 10f32.powf(gain_db / 20.0);
-        Ok(Self { decoder: Decoder::Opus { decoder: opus::Decoder::default(), gain }, priming })
+        let channels = usize::from(header[9].max(1));
+        let decoder = Decoder::Opus { decoder: opus::Decoder::new(channels == 2), channels, gain };
+        Ok(Self { decoder, downmix: Downmix::default(), priming })
     }
 
     fn decode(&mut self, packet: &Packet) -> Result<Piece, Cause> {
         let tamed = |sample: f32| if sample.is_nan() { 0.0 } else { sample.clamp(-LOUDEST, LOUDEST) };
-        let (rate, mut samples) = match &mut self.decoder {
-            Decoder::Symphonia(decoder, downmix) => {
+        let (rate, channels, mut interleaved) = match &mut self.decoder {
+            Decoder::Symphonia(decoder) => {
                 let sound = decoder.decode(packet).map_err(|error| match error {
                     Error::Unsupported(what) => Cause::Damaged(what),
                     Error::IoError(_) => Cause::Damaged("a packet is cut short"),
                     error => error.into(),
                 })?;
-                let (rate, mut interleaved) = (sound.spec().rate(), Vec::<f32>::new());
+                let mut interleaved = Vec::<f32>::new();
                 sound.copy_to_vec_interleaved(&mut interleaved);
-                interleaved.iter_mut().for_each(|sample| *sample = tamed(*sample));
-                (rate, downmix.mix(&interleaved, sound.num_planes().max(1), rate))
+                (sound.spec().rate(), sound.num_planes().max(1), interleaved)
             }
-            Decoder::Opus { decoder, gain } => {
-                let mut sound = [0.0; opus::MAX_PACKET_SAMPLES];
+            Decoder::Opus { decoder, channels, gain } => {
+                let mut sound = [0.0; 2 * opus::MAX_PACKET_SAMPLES];
                 let count = decoder.decode(&packet.data, &mut sound);
                 let count = count.map_err(|_| Cause::Damaged("a packet is not Opus"))?;
-                let end = count.saturating_sub(packet.trim_end.get() as usize);
-                (SAMPLE_RATE, sound[..end].iter().map(|sample| tamed(sample * *gain)).collect())
+                let end = count.saturating_sub(packet.trim_end.get() as usize) * *channels;
+                (SAMPLE_RATE, *channels, sound[..end].iter().map(|sample| sample * *gain).collect())
             }
         };
         if !RATES.contains(&rate) {
             return Err(Cause::Rate(rate));
         }
+        interleaved.iter_mut().for_each(|sample| *sample = tamed(*sample));
+        let mut samples = self.downmix.mix(&interleaved, channels, rate);
         let primed = samples.len().min((self.priming * f64::from(rate)).round() as usize);
         self.priming -= primed as f64 / f64::from(rate);
         samples.drain(..primed);
