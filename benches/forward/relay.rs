@@ -45,7 +45,7 @@ fn fill(invite: Invite) -> Result<Room> {
     let (heard, mut remotes) = (Arc::<AtomicUsize>::default(), Vec::new());
     for site in 1..=LINKS {
         let mut config = CallConfig::new(invite.clone(), Settings::new(site.to_string().parse()?));
-        // The load's frames only look sealed, so that its nodes need no keys and they have the others' size.
+        // These frames only look sealed, so that they have the size of the other contenders'.
         config.settings.sealing = Sealing::Remote(SealingKey([site as u8; 32]));
         config.settings.delivery = Delivery::Frames;
         (config.socket, config.tcp_fallback) = (Some(SharedSocket::bind(LOOPBACK.parse()?)?), false);
@@ -67,7 +67,8 @@ async fn dictate_stars(endpoint: Endpoint, rooms: usize) -> Result<()> {
         let Ok(connection) = endpoint.quic().accept().await.context("closed")?.await else { continue };
         // A node dials again if this is slow, and drops the connections that it does not need.
         let Ok((mut sender, mut receiver)) = net::accept_stream(&connection).await else { continue };
-        if let NodeMessage::Relay(_) = receiver.read().await? {
+        let first = receiver.read().await?;
+        if let NodeMessage::Relay(_) = first {
             sender.write(&CoordinatorMessage::Relay(ToRelay::Enrolled)).await?;
             for room in 0..rooms as u8 {
                 let serve = ToRelay::Serve("bench".parse()?, "0".parse()?, Token(vec![room]));
@@ -75,7 +76,7 @@ async fn dictate_stars(endpoint: Endpoint, rooms: usize) -> Result<()> {
             }
             streams.push(sender);
         } else {
-            let NodeMessage::Hello(hello) = receiver.read().await? else { bail!("no hello") };
+            let NodeMessage::Hello(hello) = first else { bail!("no hello") };
             let (id, key) = (
                 NodeId::new(hello.profile.name.as_str().parse()?),
                 net::peer_key(&connection).context("no key")?,
