@@ -158,7 +158,7 @@ impl Liar {
 fn no_message_makes_a_coordinator_panic() {
     for (seed, &planner) in (0..24).zip(Planner::ALL.iter().cycle()) {
         let wildness = [0.003, 0.03, 0.3][seed as usize % 3];
-        let routes = Liar { rng: Rng::with_seed(seed), wildness, now: Time::ORIGIN }.pester(planner, 4000);
+        let routes = Liar { rng: Rng::with_seed(seed), wildness, now: Time::ORIGIN }.pester(planner, 8000);
         assert!(routes > 100, "seed {seed} got only {routes} routes out of {planner}");
     }
 }
