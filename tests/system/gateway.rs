@@ -54,6 +54,18 @@ async fn a_page_that_breaks_a_rule_or_a_limit_is_hung_up_on_and_never_joins() {
 }
 
 #[tokio::test]
+async fn a_page_that_is_still_writing_learns_why_it_was_refused() {
+    let (coordinator, other) = (Coordinator::start(), Coordinator::start());
+    let mut page = Signalling::open(port_of(&coordinator)).await;
+    // The gateway's first ping is then ahead of the refusal, and is answered after it was sent.
+    for message in [hello(&other.invite), json!({ "type": "ping" }), json!({ "type": "ping" })] {
+        tokio::time::sleep(std::time::Duration::from_millis(50)).await;
+        page.send(message).await;
+    }
+    assert_eq!(page.read().await.unwrap()["reason"], "invalid");
+}
+
+#[tokio::test]
 async fn frames_pass_unread_and_a_link_cannot_send_a_guests_node_elsewhere() {
     let coordinator = Coordinator::start();
     let bystander = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();

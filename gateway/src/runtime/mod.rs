@@ -18,7 +18,7 @@ use coordinator::runtime::{Server, ServerConfig, StartError, State};
 use node::runtime::{Relay, RelayConfig, SharedSocket};
 use proto::net::tcp::{self, Client, Site, websocket};
 use proto::net::{Socket, canonical};
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 
 use crate::signal::MESSAGE_BYTES;
@@ -32,6 +32,8 @@ use session::{Gateway, Nodes};
 const CANDIDATES: usize = 6;
 /// How often they are looked up.
 const LOOKUP_PERIOD: Duration = Duration::from_secs(30);
+/// How many pages may be waited for after their end. Any more are cut off at once.
+const LINGERING_PAGES: usize = 128;
 
 /// What an operator chooses about guests.
 #[derive(Clone, Debug, Default)]
@@ -158,6 +160,7 @@ fn serve(site: &mut Site, public: Public, host: Host, nodes: Nodes) -> Result<()
             .expect("this provider makes certificates"),
         candidates,
         guests: Default::default(),
+        lingering: Semaphore::new(LINGERING_PAGES),
     });
     let signalling = async move |Extension(client): Extension<Client>, request: Request| {
         websocket::upgrade(request, MESSAGE_BYTES, move |websocket| {

@@ -30,6 +30,9 @@ const PING_PERIOD: Duration = Duration::from_millis(500);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(8);
 /// The messages that may wait for a page.
 const QUEUED_MESSAGES: usize = 512;
+/// How long a page is still read after the gateway has hung up, and for how many messages.
+const LINGER: Duration = Duration::from_secs(2);
+const LAST_MESSAGES: usize = 40;
 /// What a page may send, answers to pings included.
 const MESSAGES: Quota = Quota::new(40, Span::secs(10));
 
@@ -83,6 +86,13 @@ impl Page {
 
     pub(super) fn tell(&mut self, message: impl Into<ToPage>) {
         self.is_behind |= self.outbox.try_send(message.into()).is_err();
+    }
+
+    /// Hangs up, and reads on until the page does too. A socket that is closed while its peer still writes resets the
+    /// connection, and the last message could be lost.
+    pub(super) async fn linger(self) {
+        drop(self.outbox);
+        timeout(LINGER, self.reader.take(LAST_MESSAGES).count()).await.ok();
     }
 
     /// Whether it has fallen silent, or does not read.

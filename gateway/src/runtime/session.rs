@@ -16,7 +16,7 @@ use proto::net::tcp::Client;
 use proto::{DisplayName, Name, NameError, PublicKey, SealingKey};
 use ring::digest::{SHA256, digest};
 use str0m::config::DtlsCert;
-use tokio::sync::{mpsc, oneshot, watch};
+use tokio::sync::{Semaphore, mpsc, oneshot, watch};
 use tokio::time::{sleep_until, timeout};
 use tracing::{debug, info};
 
@@ -36,6 +36,8 @@ pub(super) struct Gateway {
     pub candidates: watch::Receiver<Vec<SocketAddr>>,
     /// For each guest, a way to end their session, which drops what it is sent once its node has left.
     pub guests: Mutex<BTreeMap<PublicKey, oneshot::Sender<oneshot::Sender<()>>>>,
+    /// Places for pages that have been told of their end, and have not yet hung up.
+    pub lingering: Semaphore,
 }
 
 /// What guests' nodes use.
@@ -83,6 +85,9 @@ impl Gateway {
         };
         if let Some(ending) = ending {
             page.tell(ending);
+            if let Ok(_place) = self.lingering.try_acquire() {
+                page.linger().await;
+            }
         }
     }
 
