@@ -8,7 +8,7 @@ use quality::silence;
 use serde::Serialize;
 
 use super::scores::Scores;
-use super::{Fate, Hearing, Hindsight, Outcome};
+use super::{Fate, Hearing, Hindsight, Outcome, Spoken};
 use crate::files::Script;
 
 /// A call in figures. Each is a mean over sites or turns, and is left out where it says nothing.
@@ -75,6 +75,27 @@ fn deviation(values: &[f64]) -> Option<f64> {
     Some(mean(values.iter().map(|value| (value - middle).powi(2)))?.sqrt())
 }
 
+/// The shares of one turn's speech that a listener missed.
+struct Losses {
+    lost: f64,
+    unrepaired: f64,
+    concealed: f64,
+}
+
+impl Losses {
+    /// None if the speaker's node sent nothing.
+    fn of(speech: &[(Spoken, Fate)]) -> Option<Self> {
+        let share = |counts: fn(&Fate) -> bool| {
+            speech.iter().filter(|(_, fate)| counts(fate)).count() as f64 / speech.len() as f64
+        };
+        (!speech.is_empty()).then(|| Self {
+            lost: share(Fate::was_lost),
+            unrepaired: share(|fate| fate.arrived.is_none()),
+            concealed: share(|fate| fate.played.is_none()),
+        })
+    }
+}
+
 impl Outcome {
     /// The figures over all listeners.
     pub fn figures(&self) -> Figures {
@@ -91,18 +112,12 @@ impl Outcome {
             sites.iter().flat_map(others)
         };
         let hearings: Vec<Option<Hearing>> = turns().map(|(turn, site)| self.hearing(turn, site)).collect();
-        // None if the speaker's node sent nothing.
-        let share = |turn, site, counts: fn(&Fate) -> bool| {
-            let speech = self.speech(turn, site);
-            let count = speech.iter().filter(|(_, fate)| counts(fate)).count();
-            (!speech.is_empty()).then(|| count as f64 / speech.len() as f64)
-        };
+        let losses = Vec::from_iter(turns().map(|(turn, site)| Losses::of(&self.speech(turn, site))));
         let percent =
-            |counts| mean(turns().filter_map(|(turn, site)| Some(100.0 * share(turn, site, counts)?)));
-        let is_concealed = |fate: &Fate| fate.played.is_none();
-        let mmos = |((turn, site), hearing): (_, &Option<Hearing>)| {
+            |share: fn(&Losses) -> f64| mean(losses.iter().flatten().map(|losses| 100.0 * share(losses)));
+        let mmos = |(losses, hearing): (&Option<Losses>, &Option<Hearing>)| {
             let delay_ms = hearing.as_ref().map_or(f64::INFINITY, |hearing| hearing.delay.as_ms());
-            Some(quality::tseng::mmos(share(turn, site, is_concealed)?, delay_ms))
+            Some(quality::tseng::mmos(losses.as_ref()?.concealed, delay_ms))
         };
 
         let scores_at = |&site: &usize| {
@@ -133,14 +148,14 @@ impl Outcome {
         Figures {
             heard: mean(hearings.iter().map(|hearing| f64::from(hearing.is_some()))).unwrap_or(0.0),
             delay_ms: mean(hearings.iter().flatten().map(|hearing| hearing.delay.as_ms())),
-            lost_percent: percent(Fate::was_lost),
-            unrepaired_percent: percent(|fate| fate.arrived.is_none()),
-            concealed_percent: percent(is_concealed),
+            lost_percent: percent(|losses| losses.lost),
+            unrepaired_percent: percent(|losses| losses.unrepaired),
+            concealed_percent: percent(|losses| losses.concealed),
             predicted_pesq: mean(scores.iter().map(|scores| scores.listening)),
             predicted_call_score: mean(scores.iter().map(|scores| scores.conversational)),
             predicted_reply_score: mean(scores.iter().filter_map(reply_score)),
             regression_pesq: mean(scores.iter().map(|scores| scores.regression)),
-            mmos: mean(turns().zip(&hearings).filter_map(mmos)),
+            mmos: mean(losses.iter().zip(&hearings).filter_map(mmos)),
             cs: mean(silences.iter().filter_map(|silences| silence::symmetry(silences))),
             cmsr: mean(silences.iter().filter_map(|silences| silence::consecutive_ratio(silences))),
             ce: mean(sites.iter().filter(|_| answered).filter_map(|&site| self.efficiency(site))),

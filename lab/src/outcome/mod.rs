@@ -56,11 +56,7 @@ pub struct Hearing {
     pub delay: Span,
     /// Its frames of speech; pauses do not count.
     pub frames: usize,
-    /// Of those, the ones that did not come on their first sending.
-    pub lost: usize,
-    /// The ones that never came at all.
-    pub unrepaired: usize,
-    /// And the ones that were not played.
+    /// Of those, the ones that were not played.
     pub concealed: usize,
 }
 
@@ -117,8 +113,6 @@ impl Outcome {
             heard: first.1 + early.max(Span::ZERO)..last.1 + late.min(FRAME),
             delay: played.iter().map(|&(spoken, played)| played - spoken).sum::<Span>() / played.len() as i64,
             frames: speech.len(),
-            lost: speech.iter().filter(|(_, fate)| fate.was_lost()).count(),
-            unrepaired: speech.iter().filter(|(_, fate)| fate.arrived.is_none()).count(),
             concealed: speech.len() - played.len(),
         })
     }
