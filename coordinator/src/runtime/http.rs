@@ -10,8 +10,7 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use data_encoding::BASE64;
-use proto::net::http::{REQUEST_BYTES, files};
-use ring::digest::{SHA256, digest};
+use proto::net::http::{REQUEST_BYTES, files, is_secret};
 
 use super::driver::Driver;
 use super::leases::Leases;
@@ -43,9 +42,7 @@ pub(super) fn router(driver: Arc<Driver>, leases: Option<Arc<Leases>>, admin_tok
 /// A browser adds Basic credentials to other sites' requests too. So all that changes anything is a
 /// `DELETE` or takes JSON, neither of which a browser lets another site send.
 async fn admin_only(State(token): State<String>, request: Request, next: Next) -> Response {
-    // Comparing hashes takes no longer for a guess that is nearly right.
-    let is_token =
-        |shown: Vec<u8>| digest(&SHA256, &shown).as_ref() == digest(&SHA256, token.as_bytes()).as_ref();
+    let is_token = |shown: Vec<u8>| is_secret(&shown, &token);
     if request.headers().get(header::AUTHORIZATION).and_then(credential).is_some_and(is_token) {
         return next.run(request).await;
     }

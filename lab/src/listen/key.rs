@@ -5,7 +5,6 @@ use std::{fs, io};
 
 use audio::owner_only;
 use data_encoding::HEXLOWER;
-use ring::digest::{SHA256, digest};
 use ring::rand::{SystemRandom, generate};
 
 use super::error::Error;
@@ -41,10 +40,5 @@ impl Key {
 
     pub(crate) fn as_str(&self) -> &str {
         &self.0
-    }
-
-    /// Compares hashes, so that the time taken tells nothing of the key.
-    pub(crate) fn is(&self, offered: &[u8]) -> bool {
-        digest(&SHA256, offered).as_ref() == digest(&SHA256, self.0.as_bytes()).as_ref()
     }
 }

@@ -14,7 +14,7 @@ use axum::middleware::{Next, from_fn, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
-use proto::net::http::{files, serve};
+use proto::net::http::{files, is_secret, serve};
 use serde_json::{Value, json};
 
 use crate::listen::{Ballot, Key, ListenerId, Progress, Refusal, Results, Test};
@@ -105,7 +105,8 @@ impl ListeningServer {
 }
 
 async fn require_key(State(key): State<Key>, request: Request, next: Next) -> Result<Response, Refusal> {
-    let has_key = request.headers().get(KEY_HEADER).is_some_and(|offered| key.is(offered.as_bytes()));
+    let has_key =
+        request.headers().get(KEY_HEADER).is_some_and(|offered| is_secret(offered.as_bytes(), key.as_str()));
     if has_key { Ok(next.run(request).await) } else { Err(Refusal::WrongKey) }
 }
 

@@ -13,6 +13,7 @@ use axum::{Extension, Router};
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
 use hyper_util::service::TowerToHyperService;
+use ring::digest::{SHA256, digest};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
@@ -113,6 +114,11 @@ pub async fn serve(listener: TcpListener, router: Router, request_timeout: Durat
             .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
         connections.spawn(timeout(request_timeout, connection));
     }
+}
+
+/// Whether a request has shown this secret. It compares hashes, so that the time taken tells nothing of it.
+pub fn is_secret(shown: &[u8], secret: &str) -> bool {
+    digest(&SHA256, shown).as_ref() == digest(&SHA256, secret.as_bytes()).as_ref()
 }
 
 #[cfg(test)]
