@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
 
-use super::{Process, can_run, is_installed, request, wait_for};
+use super::{Process, Response, can_run, is_installed, request, wait_for};
 
 const FLAGS: [&str; 7] = [
     "--headless",
@@ -77,6 +77,21 @@ impl Browser {
 
     pub(crate) fn reload(&self) {
         self.post("refresh", json!({}));
+    }
+
+    /// Does something that makes the page reload itself, and waits for the new page.
+    ///
+    /// The driver does not wait for such a reload. Until it is over, a script may read the old page, or be cut short
+    /// and return null or an error.
+    #[track_caller]
+    pub(crate) fn reloads_after(&self, action: impl FnOnce(&Self)) {
+        self.run("document.body.classList.add('old-page')");
+        action(self);
+        let script = "return document.readyState === 'complete' && !document.querySelector('.old-page')";
+        let body = json!({ "script": script, "args": [] });
+        wait_for("the page to reload itself", || {
+            (self.send("execute/sync", &body).json()["value"] == true).then_some(())
+        });
     }
 
     /// Runs the body of a function in the page, and gives what it returns.
@@ -162,10 +177,13 @@ impl Browser {
 
     #[track_caller]
     fn post(&self, command: &str, body: Value) -> Value {
-        let response =
-            request(self.address, &format!("POST {}/{command}", self.session), &[], &body.to_string());
+        let response = self.send(command, &body);
         assert_eq!(response.status, 200, "{command}: {}", response.body);
         response.json()["value"].take()
+    }
+
+    fn send(&self, command: &str, body: &Value) -> Response {
+        request(self.address, &format!("POST {}/{command}", self.session), &[], &body.to_string())
     }
 }
 
@@ -173,14 +191,9 @@ impl Drop for Browser {
     /// Killing the driver alone would leave the browser running.
     fn drop(&mut self) {
         if std::thread::panicking() {
-            let post = |command, body| {
-                request(self.address, &format!("POST {}/{command}", self.session), &[], body).body
-            };
-            eprintln!(
-                "--- page\n{}",
-                post("execute/sync", r#"{"script": "return document.body.innerText", "args": []}"#)
-            );
-            eprintln!("--- console\n{}", post("se/log", r#"{"type": "browser"}"#));
+            let read_page = json!({ "script": "return document.body.innerText", "args": [] });
+            eprintln!("--- page\n{}", self.send("execute/sync", &read_page).body);
+            eprintln!("--- console\n{}", self.send("se/log", &json!({ "type": "browser" })).body);
         }
         request(self.address, &format!("DELETE {}", self.session), &[], "");
     }

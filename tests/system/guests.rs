@@ -102,7 +102,7 @@ fn a_guest_comes_back_after_an_outage_a_restart_and_a_reload_but_not_after_a_rem
     coordinator.api(&format!("DELETE /api/rooms/main/nodes/{}", room()[0]["id"]), "");
     guest.browser.shows("#ending", &["You have been removed from the call"]);
     guest.ear.hears_only(&[], &PITCHES);
-    guest.browser.click("#again");
+    guest.browser.reloads_after(|browser| browser.click("#again"));
     guest.browser.shows("#after:not([hidden]) #ending", &["You have been removed from the call"]);
 }
 
@@ -206,9 +206,9 @@ fn the_address_of_a_hosts_page_gives_no_rights_and_a_reload_keeps_them() {
         assert_eq!(address(), copied);
 
         // A link that makes no host can be passed on, and replaces the host's in the same tab.
-        guest.browser.open(&plain_link);
-        guest.is_on("#before");
-        wait_for("the plain link", || (address() == plain_link).then_some(()));
+        guest.browser.reloads_after(|browser| browser.open(&plain_link));
+        guest.browser.shows("#before:not([hidden]) #join:enabled", &["Join"]);
+        assert_eq!(address(), plain_link);
         guest.browser.open("about:blank");
         guest.browser.open(&copied);
         guest.browser.shows("#ending", &["This address is not an invitation"]);

@@ -92,7 +92,8 @@ fn a_listener_plays_votes_reloads_and_finds_the_votes_in_the_results() {
     assert_eq!(browser.texts("#votes td:nth-child(2)"), [TYPED, TYPED]);
     assert_eq!(browser.texts("#votes td:last-child"), ["", "fine"]);
     browser.picture("listen-results");
-    browser.open(&format!("http://{address}/results#{}", server.operators_key));
+    let operators_link = format!("http://{address}/results#{}", server.operators_key);
+    browser.reloads_after(|browser| browser.open(&operators_link));
     browser.shows("#files a", &["votes.csv", "comparisons.csv"]);
     browser.shows("#whose", &["The latest votes"]);
     assert_eq!(browser.errors(), "");
