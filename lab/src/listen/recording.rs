@@ -52,9 +52,9 @@ impl Recording {
 
     /// Its excerpt as a WAV file, since another codec would add damage of its own.
     pub(crate) fn wav(&self) -> Result<Vec<u8>, Refusal> {
-        let samples = excerpt(&self.path, self.length)
+        let samples = AudioFile::open(&self.path)
+            .and_then(|mut file| excerpt(&mut file, self.length))
             .ok()
-            .map(|(samples, _)| samples)
             .filter(|samples| hash_of(samples) == self.hash);
         let mut samples = [vec![0; samples_in(LEAD_IN)], samples.ok_or(Refusal::Changed)?].concat();
         samples.resize(samples_in(LEAD_IN) + self.length, 0);
@@ -68,9 +68,9 @@ fn hash_of(samples: &[i16]) -> String {
     hash([samples.iter().flat_map(|sample| sample.to_le_bytes()).collect::<Vec<u8>>()])
 }
 
-/// So many samples from a recording's first sound, and whether more sound follows them.
-fn excerpt(path: &Path, length: usize) -> Result<(Vec<i16>, bool), AudioFileError> {
-    let (mut file, mut samples) = (AudioFile::open(path)?, Vec::new());
+/// So many samples from a recording's first sound.
+fn excerpt(file: &mut AudioFile, length: usize) -> Result<Vec<i16>, AudioFileError> {
+    let mut samples = Vec::new();
     while samples.len() < length
         && let Some(block) = file.next_block()?
     {
@@ -78,12 +78,17 @@ fn excerpt(path: &Path, length: usize) -> Result<(Vec<i16>, bool), AudioFileErro
             samples.extend(block.map(to_pcm));
         }
     }
+    Ok(samples)
+}
+
+/// Whether anything audible is left in the file.
+fn has_more_sound(file: &mut AudioFile) -> Result<bool, AudioFileError> {
     while let Some(block) = file.next_block()? {
         if level_db(&block) > AUDIBLE_DB {
-            return Ok((samples, true));
+            return Ok(true);
         }
     }
-    Ok((samples, false))
+    Ok(false)
 }
 
 /// Every recording with some sound in it, in the order of their takes. Copies of a run count once.
@@ -121,7 +126,9 @@ fn of_run(path: &Path, length: usize) -> Result<Vec<Recording>, Error> {
     let mut recordings = Vec::new();
     for site in sites {
         let path = path.with_file_name(format!("{}{RECORDING_SUFFIX}", site.name));
-        let (samples, is_cut_short) = excerpt(&path, length)?;
+        let mut file = AudioFile::open(&path)?;
+        let samples = excerpt(&mut file, length)?;
+        let is_cut_short = has_more_sound(&mut file)?;
         // Features describe a whole call, and say nothing about votes on a part of it.
         let features = site.features.filter(|_| !is_cut_short);
         let clip = Clip { choices: choices.clone(), take: String::new(), site: site.name, features };
